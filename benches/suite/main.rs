@@ -1,0 +1,28 @@
+//! The benchmark suite: `cargo bench`, or `cargo bench -- onoff mginf` for some of its parts.
+//!
+//! Every figure is a ratio between contenders that take turns within one run, because absolute
+//! times on a shared machine mean little.
+
+mod measure;
+mod onoff;
+mod process;
+mod textbook;
+
+const PARTS: &[(&str, fn())] = &[("onoff", onoff::run)];
+
+fn main() {
+    let wanted: Vec<String> =
+        std::env::args().skip(1).filter(|arg| !arg.starts_with('-')).collect();
+    // `cargo test --all-targets` also runs this program, but without the flag.
+    if !std::env::args().any(|arg| arg == "--bench") {
+        return;
+    }
+    let names: Vec<&str> = PARTS.iter().map(|(name, _)| *name).collect();
+    assert!(wanted.iter().all(|name| names.contains(&name.as_str())), "the parts are {names:?}");
+    for (name, run) in
+        PARTS.iter().filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|w| w == name))
+    {
+        println!("\n## {name}");
+        run();
+    }
+}

@@ -1,0 +1,86 @@
+//! The algorithms as their papers give them, written with ordinary care and a fast generator.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::hint::black_box;
+
+use rand::rngs::SmallRng;
+use rand::{RngExt, SeedableRng};
+
+/// `floor(Pareto + Uniform)`, with the scale that gives its mean.
+struct Period {
+    power: f64,
+    scale: f64,
+}
+
+impl Period {
+    fn new(hurst: f64, mean: f64) -> Self {
+        let shape = 3.0 - 2.0 * hurst;
+        let weight = (shape - 1.0) * (mean - 1.0);
+        Self {
+            power: -1.0 / shape,
+            scale: if weight < 1.0 {
+                weight.powf(1.0 / shape)
+            } else {
+                mean * (shape - 1.0) / shape
+            },
+        }
+    }
+
+    fn draw(&self, rng: &mut SmallRng) -> u64 {
+        ((self.scale * (1.0 - rng.random::<f64>()).powf(self.power) + rng.random::<f64>()) as u64)
+            .clamp(1, 1 << 62)
+    }
+}
+
+/// Runs of a link's output, handed on in batches as the product's are.
+#[derive(Default)]
+struct Output {
+    runs: Vec<(u8, u64)>,
+    cells: u64,
+}
+
+impl Output {
+    fn push(&mut self, level: u8, duration: u64) {
+        self.cells += u64::from(level) * duration;
+        match self.runs.last_mut() {
+            _ if duration == 0 => {}
+            Some(last) if last.0 == level => last.1 += duration,
+            _ => self.runs.push((level, duration)),
+        }
+        if self.runs.len() == 4096 {
+            black_box(&self.runs);
+            self.runs.drain(..4095);
+        }
+    }
+}
+
+/// ON/OFF sources merged through a binary heap of their next edges, then the link's recursion.
+/// Returns the load carried.
+pub fn onoff(sources: u32, utilization: f64, mean_burst: f64, hurst: f64, length: u64) -> f64 {
+    let mut rng = SmallRng::seed_from_u64(1);
+    let on = Period::new(hurst, mean_burst);
+    let off = Period::new(hurst, mean_burst * (f64::from(sources) / utilization - 1.0));
+    // The sources are alike, so an edge needs only its slot and whether it rises.
+    let mut edges: BinaryHeap<Reverse<(u64, bool)>> =
+        (0..sources).map(|_| Reverse((off.draw(&mut rng), true))).collect();
+    let (mut now, mut level, mut backlog, mut output) = (0, 0u64, 0u64, Output::default());
+    while now < length {
+        let mut next = edges.peek_mut().unwrap();
+        let Reverse((slot, rises)) = *next;
+        let duration = slot.min(length) - now;
+        if level > 0 {
+            backlog += duration * (level - 1);
+            output.push(1, duration);
+        } else {
+            let busy = backlog.min(duration);
+            backlog -= busy;
+            output.push(1, busy);
+            output.push(0, duration - busy);
+        }
+        (now, level) = (slot, if rises { level + 1 } else { level - 1 });
+        *next =
+            Reverse((slot + if rises { on.draw(&mut rng) } else { off.draw(&mut rng) }, !rises));
+    }
+    output.cells as f64 / length as f64
+}

@@ -1,0 +1,122 @@
+//! Range checks whose errors name the field, the value and the range.
+
+use std::fmt::{self, Display};
+use std::ops::{Bound, RangeBounds};
+
+use crate::error::{Error, Result};
+
+/// A number as a person would write it: `0.25`, `1e-9`, `4611686018427387904`.
+pub struct Plain<T>(pub T);
+
+impl<T: Number> Display for Plain<T> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.write(out)
+    }
+}
+
+/// A type of numeric field.
+pub trait Number: Copy + PartialOrd + Display {
+    fn write(self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{self}")
+    }
+}
+
+impl Number for u32 {}
+impl Number for u64 {}
+impl Number for usize {}
+
+impl Number for f64 {
+    fn write(self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self == 0.0 || (1e-4..1e7).contains(&self.abs()) {
+            write!(out, "{self}")
+        } else {
+            write!(out, "{self:e}")
+        }
+    }
+}
+
+/// The range without both its ends.
+pub fn between<T>(low: T, high: T) -> (Bound<T>, Bound<T>) {
+    (Bound::Excluded(low), Bound::Excluded(high))
+}
+
+/// The range without its lower end.
+pub fn above<T>(low: T, high: T) -> (Bound<T>, Bound<T>) {
+    (Bound::Excluded(low), Bound::Included(high))
+}
+
+/// Returns `value` if it lies in `range`. NaN lies in none.
+pub fn within<T: Number>(field: &str, value: T, range: impl RangeBounds<T>) -> Result<T> {
+    if range.contains(&value) {
+        return Ok(value);
+    }
+    let low = match range.start_bound() {
+        Bound::Included(&low) => Some(format!("at least {}", Plain(low))),
+        Bound::Excluded(&low) => Some(format!("above {}", Plain(low))),
+        Bound::Unbounded => None,
+    };
+    let high = match range.end_bound() {
+        Bound::Included(&high) => Some(format!("at most {}", Plain(high))),
+        Bound::Excluded(&high) => Some(format!("below {}", Plain(high))),
+        Bound::Unbounded => None,
+    };
+    let allowed: Vec<String> = low.into_iter().chain(high).collect();
+    Err(Error::range(field, Plain(value), allowed.join(" and ")))
+}
+
+/// Fills an unset field with its default, and checks it.
+pub fn or_default<T: Number>(
+    field: &str,
+    slot: &mut Option<T>,
+    default: T,
+    range: impl RangeBounds<T>,
+) -> Result<T> {
+    within(field, *slot.get_or_insert(default), range)
+}
+
+/// Checks a field that may stay unset.
+pub fn optional<T: Number>(
+    field: &str,
+    value: Option<T>,
+    range: impl RangeBounds<T>,
+) -> Result<Option<T>> {
+    value.map(|value| within(field, value, range)).transpose()
+}
+
+/// Checks a field that has no default.
+pub fn required<T: Number>(field: &str, value: Option<T>, range: impl RangeBounds<T>) -> Result<T> {
+    within(field, value.ok_or_else(|| Error::invalid(field, "it is required"))?, range)
+}
+
+/// Reads an enum field, replacing the unspecified value with `default`.
+pub fn choice<E>(field: &str, slot: &mut i32, default: E) -> Result<E>
+where
+    E: TryFrom<i32> + Into<i32>,
+{
+    if *slot == 0 {
+        *slot = default.into();
+    }
+    E::try_from(*slot).map_err(|_| {
+        let last = (1..).take_while(|&number| E::try_from(number).is_ok()).count();
+        Error::range(field, *slot, format!("one of the enum's values, 0 to {last}"))
+    })
+}
+
+/// A figure rounded to `digits` significant digits, for messages.
+pub fn rounded(value: f64, digits: usize) -> Plain<f64> {
+    Plain(format!("{value:.*e}", digits - 1).parse().unwrap_or(value))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn errors_name_field_value_and_range() {
+        let message = |value| within("hurst", value, between(0.5, 1.0)).unwrap_err().to_string();
+        assert_eq!(message(1.0), "hurst: got 1, but it must be above 0.5 and below 1");
+        assert!(message(f64::NAN).contains("got NaN"));
+        assert!(message(f64::INFINITY).contains("got inf"));
+        assert!(message(1e300).contains("got 1e300"));
+    }
+}

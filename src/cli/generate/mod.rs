@@ -1,0 +1,146 @@
+//! `selfsim gen`: its flags, and the request that they make.
+
+mod record;
+mod summary;
+
+use std::path::PathBuf;
+
+use clap::ValueEnum;
+
+use super::engine::EngineArgs;
+use super::spec::SpecArgs;
+use super::window::{Bin, WindowArgs};
+use crate::coordinator::checkpoint;
+use crate::error::{Error, Result};
+use crate::format::write::Format;
+use crate::format::{text, units};
+use crate::proto::{GenerateRequest, View};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    spec: SpecArgs,
+    #[command(flatten)]
+    window: WindowArgs,
+    /// Go on until interrupted, or until the reader closes the pipe
+    #[arg(long, help_heading = "Window")]
+    forever: bool,
+    /// Continue from a checkpoint, which also supplies the spec if none is given
+    #[arg(long, value_name = "FILE", help_heading = "Window")]
+    resume: Option<PathBuf>,
+    #[command(flatten)]
+    output: OutputArgs,
+    #[command(flatten)]
+    engine: EngineArgs,
+    /// Most slots in a slice; it never changes the trace [default: chosen for speed]
+    #[arg(long, value_name = "N", value_parser = units::count, help_heading = "Where to run")]
+    slice: Option<u64>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum ViewName {
+    Runs,
+    Counts,
+    Samples,
+    Packets,
+    /// AAL5 cells in each ethernet packet
+    Cells,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Output")]
+struct OutputArgs {
+    /// Write to a file, which appears only when it is complete [default: standard output]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// File format [default: from the file's extension, or csv]
+    #[arg(long, ignore_case = true)]
+    format: Option<Format>,
+    /// The form of the values [default: the model's own]
+    #[arg(long, ignore_case = true)]
+    view: Option<ViewName>,
+    /// Sum over bins of W slots, or of a time such as 10ms
+    #[arg(long, value_name = "W")]
+    bin: Option<Bin>,
+    /// In pcap, capture only each packet's 42 bytes of headers
+    #[arg(long)]
+    header_only: bool,
+    /// Deliver at X times real time
+    #[arg(long, value_name = "X", value_parser = units::real)]
+    pace: Option<f64>,
+    /// Write the spec, with its defaults filled in, as TOML or JSON
+    #[arg(long, value_name = "FILE")]
+    save_spec: Option<PathBuf>,
+    /// Write a checkpoint at the end, or on Ctrl-C, for --resume
+    #[arg(long, value_name = "FILE")]
+    checkpoint: Option<PathBuf>,
+    /// Show no progress and no summary; warnings still appear
+    #[arg(short, long)]
+    quiet: bool,
+}
+
+impl OutputArgs {
+    /// The output file, unless it is standard output.
+    fn path(&self) -> Option<&PathBuf> {
+        self.output.as_ref().filter(|path| path.as_os_str() != "-")
+    }
+
+    fn format(&self) -> Result<Format> {
+        let format = match (self.format, self.path()) {
+            (Some(format), _) => format,
+            (None, Some(path)) if path.extension().is_some() => {
+                Format::of(path).ok_or_else(|| {
+                    Error::invalid(
+                        "format",
+                        format!("the extension of {} names none; give --format", path.display()),
+                    )
+                })?
+            }
+            (None, _) => Format::Csv,
+        };
+        if self.header_only && !matches!(format, Format::Pcap | Format::PcapNs) {
+            return Err(Error::invalid(
+                "header_only",
+                "it is only for the formats pcap and pcap-ns",
+            ));
+        }
+        Ok(format)
+    }
+}
+
+impl Args {
+    fn request(&self, format: Format) -> Result<GenerateRequest> {
+        let mut request: GenerateRequest = self.spec.read()?;
+        if let Some(path) = &self.resume {
+            request.checkpoint = text::read_small(path)?.into();
+            let saved = checkpoint::open(&request.checkpoint)?;
+            if !self.spec.is_given() {
+                request.spec = saved.spec;
+            }
+        }
+        request.spec = Some(self.spec.apply(request.spec)?);
+        self.window.apply(&mut request, self.forever);
+        if let Some(bin) = self.output.bin {
+            (request.bin, request.bin_ns) = bin.fields();
+        }
+        match self.output.view {
+            Some(ViewName::Runs) => request.set_view(View::Runs),
+            Some(ViewName::Counts) => request.set_view(View::Counts),
+            Some(ViewName::Samples) => request.set_view(View::Samples),
+            Some(ViewName::Packets) => request.set_view(View::Packets),
+            Some(ViewName::Cells) => request.set_view(View::Cells),
+            None if format.holds_only_packets() => request.set_view(View::Packets),
+            None => {}
+        }
+        request.pace = self.output.pace.or(request.pace);
+        request.slice = self.slice.or(request.slice);
+        Ok(request)
+    }
+}
+
+pub fn run(args: Args) -> anyhow::Result<()> {
+    let format = args.output.format()?;
+    let request = args.request(format)?;
+    let engine = args.engine.start()?;
+    record::record(&args.output, format, &engine, request)
+}

@@ -1,0 +1,53 @@
+//! The lines that close a run.
+
+use std::time::Duration;
+
+use crate::check::rounded;
+use crate::model::registry;
+use crate::proto::{Header, Summary, View, spec};
+
+fn is_ethernet(header: &Header) -> bool {
+    matches!(
+        header.spec.as_ref().and_then(|spec| spec.model.as_ref()),
+        Some(spec::Model::Ethernet(_))
+    )
+}
+
+/// What a trace's length counts.
+pub fn unit(header: &Header) -> &'static str {
+    if is_ethernet(header) { "packets" } else { "slots" }
+}
+
+pub fn text(header: &Header, summary: &Summary, elapsed: Duration) -> String {
+    let spec = header.spec.clone().unwrap_or_default();
+    let model = registry::find(&spec).map_or("trace", |model| model.name);
+    let (length, seconds) = (summary.length, elapsed.as_secs_f64());
+    let amount = match header.view() {
+        _ if is_ethernet(header) => format!(", {} bytes", summary.bytes),
+        View::Samples if summary.cells == 0 => String::new(),
+        _ => format!(", {} cells", summary.cells),
+    };
+    let mut lines = vec![format!(
+        "{model}, seed {}, run {}: {length} {}{amount} in {seconds:.2} s",
+        spec.seed,
+        spec.run,
+        unit(header)
+    )];
+
+    let (name, scale) = match spec.link_capacity {
+        Some(capacity) => ("load", 1.0 / capacity as f64),
+        None if is_ethernet(header) => ("mean size", 1.0),
+        None if spec.no_link => ("offered load", 1.0),
+        None => ("mean", 1.0),
+    };
+    lines.push(format!(
+        "{name}: nominal {}, realised {} (a spread of about {} is usual at this length)",
+        rounded(summary.nominal_mean * scale, 6),
+        rounded(summary.realized_mean * scale, 6),
+        rounded(summary.expected_spread * scale, 2),
+    ));
+    if summary.backlog > 0 {
+        lines.push(format!("backlog: {} cells are still in the link's queue", summary.backlog));
+    }
+    lines.join("\n")
+}

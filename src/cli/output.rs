@@ -1,0 +1,71 @@
+//! Results go to standard output, and everything else to standard error.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::path::Path;
+
+use prost::Name;
+
+use crate::error::Error;
+use crate::format::message::{Spelling, to_json};
+use crate::format::write::target::Target;
+
+/// Writes a line to standard error, with any control characters from a user's text made visible.
+/// A closed standard error is no reason to fail.
+pub fn note(line: impl Display) {
+    let escape = |letter: char| {
+        if letter.is_control() && letter != '\n' {
+            letter.escape_default().to_string()
+        } else {
+            letter.into()
+        }
+    };
+    let _ = writeln!(io::stderr(), "{}", line.to_string().chars().map(escape).collect::<String>());
+}
+
+pub fn warn_all(warnings: &[String]) {
+    warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+}
+
+pub fn print(text: impl Display) -> anyhow::Result<()> {
+    Ok(writeln!(io::stdout(), "{text}")?)
+}
+
+pub fn print_json(message: &impl Name) -> anyhow::Result<()> {
+    print(format_args!("{:#}", to_json(message, Spelling::Proto)))
+}
+
+/// Rows as columns of even width, the first aligned left and the others right.
+pub fn table(rows: &[Vec<String>]) -> String {
+    let width = |column: usize| {
+        rows.iter()
+            .filter_map(|row| row.get(column))
+            .map(|cell| cell.chars().count())
+            .max()
+            .unwrap_or(0)
+    };
+    let line = |row: &Vec<String>| {
+        let cell = |(column, cell)| {
+            if column == 0 {
+                format!("{cell:<0$}", width(0))
+            } else {
+                format!("{cell:>0$}", width(column))
+            }
+        };
+        row.iter().enumerate().map(cell).collect::<Vec<_>>().join("  ").trim_end().to_owned()
+    };
+    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// Opens a file that the user named for writing. Doing so before the work finds a bad path early.
+pub fn create(path: &Path) -> Result<Target, Error> {
+    Target::file(path).map_err(|error| {
+        Error::invalid(&path.display().to_string(), format!("it cannot be written: {error}"))
+    })
+}
+
+/// Fills a file from [`create`] and gives it its name.
+pub fn complete(mut target: Target, contents: &[u8]) -> io::Result<()> {
+    target.write_all(contents)?;
+    target.commit()
+}

@@ -1,0 +1,76 @@
+//! Cuts work into tasks, runs them on an executor, and puts the results back in order.
+//!
+//! A request becomes a [`plan`]; [`slices`] turns that into tasks; the [`scheduler`] places
+//! them; the [`driver`] connects both to an [`executor`]; and [`stitch`] makes the stream.
+
+pub mod checkpoint;
+pub mod driver;
+pub mod executor;
+pub mod generate;
+pub mod plan;
+pub mod render;
+pub mod scheduler;
+mod shape;
+#[cfg(test)]
+mod simulation;
+pub mod slicer;
+mod slices;
+mod stitch;
+mod summary;
+pub mod task;
+pub mod threads;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::time::Duration;
+
+use crate::error::Result;
+use executor::Executor;
+use threads::Threads;
+
+/// What one request may cost.
+#[derive(Debug, Clone, Copy)]
+pub struct Limits {
+    /// Estimated CPU time for a seek or a search.
+    pub work: Duration,
+    /// How long work waits when no worker is left.
+    pub patience: Duration,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { work: Duration::from_secs(7 * 24 * 3600), patience: Duration::from_secs(30) }
+    }
+}
+
+/// Does selfsim's work in this process, on a pool of threads. Clones share the pool.
+#[derive(Clone)]
+pub struct Coordinator {
+    executor: Arc<dyn Executor>,
+    /// For work that cannot be cut up, and so gains nothing from remote workers.
+    local: Arc<Threads>,
+    /// The number of jobs running, by which each sizes its share of memory.
+    jobs: Arc<AtomicUsize>,
+    limits: Limits,
+}
+
+impl Coordinator {
+    /// A coordinator with a thread for each core.
+    pub fn new() -> Result<Self> {
+        Self::with_threads(threads::available())
+    }
+
+    /// A coordinator with 1 to 1024 threads. Their number never changes a result.
+    pub fn with_threads(threads: usize) -> Result<Self> {
+        let local = Arc::new(Threads::new(threads)?);
+        Ok(Self { executor: local.clone(), local, jobs: Arc::default(), limits: Limits::default() })
+    }
+
+    pub(crate) fn on(self, executor: Arc<dyn Executor>) -> Self {
+        Self { executor, ..self }
+    }
+
+    pub(crate) fn within(self, limits: Limits) -> Self {
+        Self { limits, ..self }
+    }
+}

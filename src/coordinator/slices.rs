@@ -1,0 +1,186 @@
+//! The job of making a trace: which tasks there are, what each waits for, and their order.
+//!
+//! The sources are split into shards. Each shard is advanced through the slices in order, and a
+//! slice is rendered once every shard has crossed it. Only a bounded window of slices exists at
+//! a time; it starts at one and widens as the consumer keeps up.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use super::driver::{Job, Room};
+use super::plan::Plan;
+use super::render::{Render, Rendered};
+use super::scheduler::TaskId;
+use super::slicer::{Slice, Slicer};
+use super::task::{Advance, Advanced, Reply, States, Task};
+use crate::model::{MOST_SOURCES, Source};
+
+/// The part of a [`TaskId`] for rendering; lower parts are shards.
+const RENDER: u32 = u32::MAX;
+/// Fewest sources worth a shard of their own.
+const SMALLEST_SHARD: usize = 16;
+
+/// A rendered slice, with the sources' states at its end.
+pub struct Finished {
+    pub slice: Slice,
+    pub rendered: Rendered,
+    pub exit: Vec<States>,
+}
+
+struct Shard {
+    first: usize,
+    count: usize,
+    /// The index of the next slice to cross, and the states at its start.
+    next: u64,
+    states: States,
+    is_running: bool,
+}
+
+struct Open {
+    slice: Slice,
+    /// For each shard that has crossed: its states before, and what crossing gave.
+    crossed: Vec<Option<(States, Advanced)>>,
+    missing: usize,
+    rendered: Option<Rendered>,
+}
+
+pub struct Slices {
+    source: Arc<Source>,
+    slicer: Slicer,
+    shards: Vec<Shard>,
+    window: VecDeque<Open>,
+    /// The index of the window's first slice, which is also how many have been taken.
+    taken: u64,
+    ready: VecDeque<(TaskId, Task)>,
+}
+
+impl Slices {
+    pub fn new(plan: &Plan, shards: usize) -> Self {
+        let sources = plan.source.source_count();
+        let shards = shards.min(sources.div_ceil(SMALLEST_SHARD));
+        let shard = |index: usize| {
+            let (first, end) = (sources * index / shards, sources * (index + 1) / shards);
+            let states = Arc::new(plan.origin.states.get(first..end).unwrap_or_default().to_vec());
+            Shard { first, count: end - first, next: 0, states, is_running: false }
+        };
+        Self {
+            source: plan.source.clone(),
+            slicer: Slicer::new(plan),
+            shards: (0..shards).map(shard).collect(),
+            window: VecDeque::new(),
+            taken: 0,
+            ready: VecDeque::new(),
+        }
+    }
+
+    fn open_slices(&mut self, width: usize, room: Room) {
+        while self.window.len() < width
+            && let Some(slice) = self.slicer.next(room)
+        {
+            let missing = self.shards.len();
+            self.window.push_back(Open {
+                slice,
+                crossed: vec![None; missing],
+                missing,
+                rendered: None,
+            });
+            if missing == 0 {
+                self.release(self.window.len() - 1);
+            }
+        }
+    }
+
+    /// Starts each idle shard on up to `batch` slices, once it has that many or no more will come.
+    fn advance_shards(&mut self, batch: usize, may_wait: bool, room: Room) {
+        for (index, shard) in
+            self.shards.iter_mut().enumerate().filter(|(_, shard)| !shard.is_running)
+        {
+            let from = (shard.next - self.taken) as usize;
+            let batch = batch.min(MOST_SOURCES / shard.count);
+            let count = batch.min(self.window.len() - from);
+            if count == 0 || (count < batch && may_wait) {
+                continue;
+            }
+            let first = self.window[from].slice;
+            let ends = self.window.range(from..from + count).map(|open| open.slice.span.end);
+            let task = Advance {
+                source: self.source.clone(),
+                first: shard.first,
+                count: shard.count,
+                states: shard.states.clone(),
+                borders: [first.span.start].into_iter().chain(ends).collect(),
+                keep: room.is_local && first.form.is_some(),
+            };
+            shard.is_running = true;
+            self.ready.push_back(((shard.next, index as u32), Task::Advance(task)));
+        }
+    }
+
+    /// Queues the rendering of a slice that every shard has crossed.
+    fn release(&mut self, place: usize) {
+        let open = &mut self.window[place];
+        let Some(form) = open.slice.form else {
+            open.rendered = Some(Rendered::default());
+            return;
+        };
+        let drawn: Option<Vec<_>> =
+            open.crossed.iter_mut().flatten().map(|(_, after)| after.drawn.take()).collect();
+        let task = Render {
+            source: self.source.clone(),
+            span: open.slice.span,
+            form,
+            states: open.crossed.iter().flatten().map(|(before, _)| before.clone()).collect(),
+            drawn: drawn.filter(|drawn| !drawn.is_empty()),
+        };
+        self.ready.push_back(((self.taken + place as u64, RENDER), Task::Render(task)));
+    }
+}
+
+impl Job for Slices {
+    type Output = Finished;
+
+    fn next_task(&mut self, room: Room) -> Option<(TaskId, Task)> {
+        if self.ready.is_empty() {
+            // With as many slices to an advance as there are shards, a slice costs the
+            // coordinator one advance call however many workers there are.
+            let batch = if room.is_local { 1 } else { self.shards.len().max(1) };
+            let full = (2 * room.threads + 2 * batch - 1) / room.thrift;
+            let width = full.max(2).min(1 + self.taken.min(1 << 20) as usize);
+            self.open_slices(width, room);
+            self.advance_shards(batch, width >= 2 * batch && !self.slicer.is_done(), room);
+        }
+        self.ready.pop_front()
+    }
+
+    fn complete(&mut self, (index, part): TaskId, reply: Reply) {
+        let place = (index - self.taken) as usize;
+        match reply {
+            Reply::Rendered(rendered) => self.window[place].rendered = Some(rendered),
+            Reply::Advanced(crossings) => {
+                self.shards[part as usize].is_running = false;
+                for (place, after) in (place..).zip(crossings) {
+                    let (shard, open) = (&mut self.shards[part as usize], &mut self.window[place]);
+                    let before = std::mem::replace(&mut shard.states, after.states.clone());
+                    shard.next += 1;
+                    open.crossed[part as usize] = Some((before, after));
+                    open.missing -= 1;
+                    if open.missing == 0 {
+                        self.release(place);
+                    }
+                }
+            }
+        }
+    }
+
+    fn next_output(&mut self) -> Option<Finished> {
+        let rendered = self.window.front_mut()?.rendered.take()?;
+        let open = self.window.pop_front()?;
+        self.taken += 1;
+        let exit = open.crossed.into_iter().flatten().map(|(_, after)| after.states).collect();
+        Some(Finished { slice: open.slice, rendered, exit })
+    }
+
+    fn is_done(&self) -> bool {
+        self.window.is_empty() && self.slicer.is_done()
+    }
+}

@@ -1,0 +1,81 @@
+//! Decimal digits written eight at a time, with no branch on a number's length.
+
+const EIGHT_DIGITS: u64 = 100_000_000;
+const ZEROS: u64 = 0x3030_3030_3030_3030;
+
+/// The most that [`put`] touches.
+pub const ROOM: usize = 24;
+
+/// The eight digits of a number below 10^8, one to a byte, the first in the lowest.
+///
+/// Each step divides every lane at once, by a multiplication that is exact in its range.
+#[inline(always)]
+fn spread(value: u64) -> u64 {
+    let fours = (value / 10_000) | (value % 10_000) << 32;
+    let hundreds = ((fours * 10_486) >> 20) & 0x7f_0000_007f;
+    let twos = hundreds | (fours - 100 * hundreds) << 16;
+    let tens = ((twos * 103) >> 10) & 0x000f_000f_000f_000f;
+    tens | (twos - 10 * tens) << 8
+}
+
+/// Writes a number below 10^8 as exactly eight digits.
+#[inline(always)]
+pub fn put_eight(out: &mut [u8], value: u64) -> usize {
+    out[..8].copy_from_slice(&(spread(value) | ZEROS).to_le_bytes());
+    8
+}
+
+#[inline(always)]
+fn put_short(out: &mut [u8], value: u64) -> usize {
+    let digits = spread(value);
+    let zeros = (digits | 1 << 56).trailing_zeros() / 8;
+    out[..8].copy_from_slice(&((digits | ZEROS) >> (8 * zeros)).to_le_bytes());
+    8 - zeros as usize
+}
+
+/// Writes `value` at the start of `out` and returns its length. Bytes after it may be overwritten.
+#[inline(always)]
+pub fn put(out: &mut [u8], value: u64) -> usize {
+    if value < EIGHT_DIGITS {
+        return put_short(out, value);
+    }
+    let (high, low) = (value / EIGHT_DIGITS, value % EIGHT_DIGITS);
+    let length = if high < EIGHT_DIGITS {
+        put_short(out, high)
+    } else {
+        let length = put_short(out, high / EIGHT_DIGITS);
+        length + put_eight(&mut out[length..], high % EIGHT_DIGITS)
+    };
+    length + put_eight(&mut out[length..], low)
+}
+
+/// Appends `value` and then the byte `after`.
+#[inline(always)]
+pub fn push(out: &mut Vec<u8>, value: u64, after: u8) {
+    let start = out.len();
+    out.extend_from_slice(&[0; ROOM]);
+    let end = start + put(&mut out[start..], value);
+    out[end] = after;
+    out.truncate(end + 1);
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn digits_match_the_standard_library() {
+        let near_powers = (0..20).flat_map(|power| [10u64.pow(power) - 1, 10u64.pow(power)]);
+        let scattered = (0..64).flat_map(|shift| {
+            (1..500u64).map(move |i| i.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> shift)
+        });
+        for value in (0..10_000)
+            .flat_map(|i| [i, i * 10_001])
+            .chain(near_powers)
+            .chain(scattered)
+            .chain([u64::MAX])
+        {
+            let mut out = Vec::new();
+            super::push(&mut out, value, b'\n');
+            assert_eq!(out, format!("{value}\n").into_bytes());
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! What the formats that simulators replay have in common: packets, timed from the window's start.
+
+use super::target::Target;
+use super::{Encoder, Written};
+use crate::check::rounded;
+use crate::error::Error;
+use crate::proto::Header;
+use crate::trace::Data;
+
+pub trait PacketFormat {
+    /// The step of the format's clock in nanoseconds, and what to use if that is too coarse.
+    fn resolution(&self) -> Option<(u64, &'static str)>;
+
+    fn begin(&mut self, _: &mut Target) {}
+
+    fn packet(&mut self, time_ns: u64, size: u64, out: &mut Target) -> Written;
+
+    /// `length_ns` is the window's length, or for an endless trace the last packet's time.
+    fn finish(&mut self, _length_ns: u64, _: &mut Target) -> Written<Option<String>> {
+        Ok(None)
+    }
+}
+
+/// The error for a packet that a format cannot hold.
+pub fn cannot_carry(problem: String) -> super::WriteError {
+    Error::invalid("format", problem).into()
+}
+
+pub fn encoder(format: impl PacketFormat + 'static, header: &Header) -> Box<dyn Encoder> {
+    let start_ns = header.start_ns.unwrap_or(0);
+    let length_ns = header.end_ns.map(|end_ns| end_ns - start_ns);
+    Box::new(Replay {
+        format,
+        start_ns,
+        length_ns,
+        last_ns: 0,
+        tick_ends: 0,
+        packets: 0,
+        merged: 0,
+    })
+}
+
+struct Replay<F> {
+    format: F,
+    start_ns: u64,
+    length_ns: Option<u64>,
+    last_ns: u64,
+    /// When the format's clock next steps after the last packet.
+    tick_ends: u64,
+    packets: u64,
+    /// Packets that got the same time as the one before, though they are later.
+    merged: u64,
+}
+
+impl<F: PacketFormat> Encoder for Replay<F> {
+    fn begin(&mut self, out: &mut Target) -> Written {
+        self.format.begin(out);
+        Ok(())
+    }
+
+    fn rows(&mut self, data: &Data, out: &mut Target) -> Written {
+        let Data::Packets { times_ns, sizes } = data else {
+            return Err(cannot_carry("the trace is not packets".into()));
+        };
+        let step = self.format.resolution().map_or(1, |(step, _)| step);
+        for (time_ns, size) in times_ns.to_vec().into_iter().zip(sizes.to_vec()) {
+            let time_ns = time_ns.saturating_sub(self.start_ns).max(self.last_ns);
+            self.merged += u64::from(time_ns > self.last_ns && time_ns < self.tick_ends);
+            (self.last_ns, self.tick_ends) =
+                (time_ns, (time_ns - time_ns % step).saturating_add(step));
+            self.format.packet(time_ns, size, out)?;
+            out.spill()?;
+        }
+        self.packets += sizes.len() as u64;
+        Ok(())
+    }
+
+    fn finish(&mut self, out: &mut Target) -> Written<Vec<String>> {
+        let coarse = self.format.resolution().filter(|_| self.merged > 0).map(|(step, advice)| {
+            format!(
+                "this format counts time in steps of {} microseconds, so {} packets ({}%) got the same time as the one before; {advice}",
+                step / 1000,
+                self.merged,
+                rounded(100.0 * self.merged as f64 / self.packets as f64, 3)
+            )
+        });
+        let empty = (self.packets == 0).then(|| "the window holds no packets".to_owned());
+        let own = self.format.finish(self.length_ns.unwrap_or(self.last_ns), out)?;
+        Ok([coarse, empty, own].into_iter().flatten().collect())
+    }
+}

@@ -1,0 +1,5 @@
+//! The `selfsim` command.
+
+fn main() -> std::process::ExitCode {
+    selfsim::cli::main()
+}

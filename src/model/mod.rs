@@ -1,0 +1,136 @@
+//! The traffic models: checked parameters in, slices and theory out.
+//!
+//! To add a model, give it a message in `spec.proto`, a module with a `build` function that
+//! returns a [`Model`], and a line in [`registry`].
+
+pub mod describe;
+mod load;
+pub mod onoff;
+pub mod registry;
+pub mod source;
+pub mod theory;
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::error::Result;
+use crate::link::wire::Wire;
+use crate::random::Key;
+use crate::trace::Span;
+use crate::trace::piece::Sink;
+pub use source::Source;
+pub use theory::Theory;
+
+/// Most sources that carry state in one trace. All their states must fit in one message.
+pub const MOST_SOURCES: usize = 250_000;
+
+/// Most cells in a slot. With the bounds on slices it keeps every sum within 64 bits.
+pub const MOST_CELLS: u64 = 1 << 36;
+
+/// What a model's values are.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Values {
+    /// Whole cells, in runs that are the natural view.
+    Runs,
+    /// Whole cells, in counts that are the natural view.
+    Counts,
+    Real,
+    /// Frame sizes, one for each index.
+    Frames(Wire),
+}
+
+/// Where one source stands at a slice border.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct State {
+    /// The phase and the count of draws, packed as the model likes.
+    pub phase: u64,
+    /// The slot at which the phase ends, at or after the border.
+    pub until: u64,
+}
+
+/// What advancing drew for a slice, tile by tile, kept so that rendering need not draw it again.
+pub type Drawn = Vec<Vec<u64>>;
+
+/// What a model needs to know of the past to render a slice.
+#[derive(Clone, Copy)]
+pub enum Entry<'a> {
+    /// The state of every source at the slice's start.
+    States(&'a [State]),
+    /// What each range of sources drew for the slice.
+    Drawn(&'a [&'a Drawn]),
+}
+
+/// Rough figures from which slices are sized. They never affect a trace.
+#[derive(Debug, Clone, Copy)]
+pub struct Cost {
+    /// Nanoseconds of work for each slot, and for each slice whatever its length.
+    pub per_slot: f64,
+    pub per_slice: f64,
+    /// Changes of level for each slot.
+    pub changes: f64,
+    /// The longest slice whose working memory is safe.
+    pub longest: u64,
+}
+
+/// A trace that must be made in one piece.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Whole {
+    pub length: u64,
+    /// Peak memory to make it.
+    pub bytes: u64,
+}
+
+/// A model with its parameters and key. Everything it renders is a pure function of those.
+pub trait Model: Send + Sync {
+    fn values(&self) -> Values;
+
+    fn cost(&self) -> Cost;
+
+    fn theory(&self) -> &dyn Theory;
+
+    /// Gives `sink` the offered traffic of `span`.
+    fn render(&self, span: Span, entry: Entry<'_>, sink: &mut dyn Sink) -> Result<()>;
+
+    /// The sources that carry state from slice to slice, for a model that cannot jump ahead.
+    fn sources(&self) -> Option<&dyn Sources> {
+        None
+    }
+
+    fn whole(&self) -> Option<Whole> {
+        None
+    }
+
+    /// Whether the last bits of its values depend on the class of CPU.
+    fn uses_fft(&self) -> bool {
+        false
+    }
+}
+
+/// The part of a model that must be stepped through time in order.
+pub trait Sources {
+    fn count(&self) -> usize;
+
+    /// The state of a source at slot 0.
+    fn initial(&self, source: usize) -> State;
+
+    /// Steps the sources from number `first` on across `span`. With `keep`, a model that can
+    /// render from [`Entry::Drawn`] returns what it drew.
+    fn advance(&self, first: usize, states: &mut [State], span: Span, keep: bool) -> Option<Drawn>;
+
+    /// Whether a source could have this phase. States from outside are checked before use.
+    fn is_possible(&self, source: usize, phase: u64) -> bool;
+}
+
+/// What a model is told of the trace around it.
+#[derive(Debug, Clone, Copy)]
+pub struct Context {
+    pub key: Key,
+    /// The capacity of the trace's link, if it has one.
+    pub capacity: Option<u64>,
+    /// The end of the window, if it is known and finite.
+    pub end: Option<u64>,
+    /// The CPU time that a search may take.
+    pub work: std::time::Duration,
+    /// The number of mixes around the model.
+    pub depth: usize,
+}

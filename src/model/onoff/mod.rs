@@ -1,0 +1,161 @@
+//! Heavy-tailed ON/OFF sources (Nikolaidis, Cooper, Perumalla and Fujimoto, 1997).
+
+mod step;
+mod theory;
+
+use super::{
+    Context, Cost, Drawn, Entry, MOST_SOURCES, Model, Sources, State, Theory, Values, load,
+};
+use crate::check::{self, Plain, between, rounded};
+use crate::error::{Error, Result};
+use crate::proto::{self, OffLaw};
+use crate::random::Key;
+use crate::random::key::uniform;
+use crate::random::period::Period;
+use crate::trace::Span;
+use crate::trace::piece::{LONGEST_TILE, Piece, Sink};
+use step::Stepper;
+
+/// Bursts in a tile, chosen so that sorting them stays in the second-level cache.
+const TILE_BURSTS: f64 = 28_000.0;
+/// Most bursts in a slice if every period were as short as periods get.
+const WORST_SLICE_BURSTS: f64 = 8e6;
+
+struct OnOff {
+    sources: usize,
+    on: Period,
+    off: Period,
+    /// Cycle `c` of source `s` is an ON and then an OFF period, from block (s, c) of this key.
+    cycles: Key,
+    starts: Key,
+}
+
+pub fn build(spec: &mut proto::OnOff, context: &Context) -> Result<Box<dyn Model>> {
+    let shape = load::shape(&mut spec.hurst)?;
+    let offered = load::offered(&mut spec.utilization, context)?;
+    let mean_on = load::mean_burst(&mut spec.mean_burst)?;
+    let sources = check::or_default("sources", &mut spec.sources, 500, 1..=MOST_SOURCES as u32)?;
+
+    // The paper prints E[ON] (1 - U/N) here, which does not give the load U.
+    let mean_off = |sources: u32| mean_on * (f64::from(sources) / offered - 1.0);
+    if mean_off(sources) <= 1.0 {
+        let near = (offered * (mean_on + 1.0) / mean_on) as u32;
+        let enough = (near.max(sources)..).find(|&sources| mean_off(sources) > 1.0).unwrap_or(near);
+        let allowed = format!(
+            "at least {enough} to offer {} cells a slot in bursts of {}, with OFF periods over one slot",
+            rounded(offered, 12),
+            Plain(mean_on)
+        );
+        return Err(Error::range("sources", sources, allowed));
+    }
+
+    let on = match check::optional("max_burst", spec.max_burst, mean_on as u64 + 1..=1 << 52)? {
+        Some(longest) => Period::truncated(shape, mean_on, longest),
+        None => Period::heavy(shape, mean_on),
+    };
+    let off = match (check::choice("off_law", &mut spec.off_law, OffLaw::Pareto)?, spec.off_shape) {
+        (OffLaw::Geometric, None) => Period::geometric(mean_off(sources)),
+        (OffLaw::Geometric, Some(shape)) => {
+            return Err(Error::range("off_shape", Plain(shape), "unset when off_law is geometric"));
+        }
+        // An unset shape stays unset, so that it follows a later change of hurst.
+        (_, given) => {
+            let shape = check::within("off_shape", given.unwrap_or(shape), between(1.0, 2.0))?;
+            Period::heavy(shape, mean_off(sources))
+        }
+    };
+    let (cycles, starts) = (context.key.child(0), context.key.child(1));
+    Ok(Box::new(OnOff { sources: sources as usize, on, off, cycles, starts }))
+}
+
+impl OnOff {
+    /// The share of the time for which a source is ON.
+    fn on_share(&self) -> f64 {
+        self.on.mean / (self.on.mean + self.off.mean)
+    }
+
+    /// Bursts a slot, from all sources.
+    fn burst_rate(&self) -> f64 {
+        self.sources as f64 / (self.on.mean + self.off.mean)
+    }
+
+    /// Every tile visits every source, so it must hold enough bursts to pay for that.
+    fn tile_length(&self) -> u64 {
+        let bursts = TILE_BURSTS.max(2.0 * self.sources as f64);
+        ((bursts / self.burst_rate()) as u64).clamp(1, LONGEST_TILE)
+    }
+}
+
+impl Model for OnOff {
+    fn values(&self) -> Values {
+        Values::Runs
+    }
+
+    fn cost(&self) -> Cost {
+        let sources = self.sources as f64;
+        let per_tile = sources * (2.0 + 50.0 * self.on_share());
+        let shortest_cycle = self.on.typical_least() + self.off.typical_least();
+        Cost {
+            per_slot: 10.0 * self.burst_rate() + per_tile / self.tile_length() as f64,
+            per_slice: 4.0 * sources + per_tile,
+            changes: 2.0 * self.burst_rate(),
+            longest: (WORST_SLICE_BURSTS * shortest_cycle / sources) as u64,
+        }
+    }
+
+    fn theory(&self) -> &dyn Theory {
+        self
+    }
+
+    fn render(&self, span: Span, entry: Entry<'_>, sink: &mut dyn Sink) -> Result<()> {
+        let mut states =
+            if let Entry::States(states) = entry { states.to_vec() } else { Vec::new() };
+        let mut stepper = Stepper::new(self);
+        let mut bursts = Vec::new();
+        for (index, tile) in span.tiles(self.tile_length()).enumerate() {
+            bursts.clear();
+            match entry {
+                Entry::States(_) => stepper.step(0, &mut states, tile, Some(&mut bursts)),
+                Entry::Drawn(ranges) => {
+                    ranges.iter().for_each(|drawn| bursts.extend(&drawn[index]))
+                }
+            }
+            sink.take(Piece::Bursts { length: tile.length(), bursts: &mut bursts })?;
+        }
+        Ok(())
+    }
+
+    fn sources(&self) -> Option<&dyn Sources> {
+        Some(self)
+    }
+}
+
+impl Sources for OnOff {
+    fn count(&self) -> usize {
+        self.sources
+    }
+
+    /// The source is part-way through cycle 0, as it would be at an arbitrary slot.
+    fn initial(&self, source: usize) -> State {
+        let [phase, residual] = self.starts.block(source as u64, 0);
+        let is_on = uniform(phase) <= self.on_share();
+        let period = if is_on { &self.on } else { &self.off };
+        step::state(1, is_on, period.draw_residual(residual))
+    }
+
+    fn advance(&self, first: usize, states: &mut [State], span: Span, keep: bool) -> Option<Drawn> {
+        let mut stepper = Stepper::new(self);
+        let mut drawn = keep.then(Vec::new);
+        let rate = self.burst_rate() * states.len() as f64 / self.sources as f64;
+        for tile in span.tiles(self.tile_length()) {
+            let expected = (1.25 * rate * tile.length() as f64) as usize;
+            let bursts = drawn.as_mut().map(|drawn| drawn.push_mut(Vec::with_capacity(expected)));
+            stepper.step(first, states, tile, bursts);
+        }
+        drawn
+    }
+
+    fn is_possible(&self, _: usize, phase: u64) -> bool {
+        (2..1 << 63).contains(&phase)
+    }
+}

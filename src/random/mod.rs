@@ -1,0 +1,11 @@
+//! Keyed random draws, and the laws built on them.
+//!
+//! Nothing here has hidden state: a draw is a function of a key and a counter. Laws use only
+//! `libm` and our own polynomials, because the system's maths library differs between CPUs.
+
+#[cfg(test)]
+pub mod fit_test;
+pub mod key;
+pub mod period;
+
+pub use key::Key;

@@ -1,0 +1,193 @@
+//! Admits calls within the server's limits, and accounts for each until it ends.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use tokio::time::Instant;
+use tokio_util::sync::CancellationToken;
+use tonic::{Code, Request, Status};
+use tracing::Span;
+
+use super::access::Caller;
+use crate::error::{Error, Result};
+use crate::rpc::metrics::Metrics;
+use crate::rpc::{REQUEST_ID, random_hex};
+
+/// What a server lets its callers take.
+#[derive(Debug, Clone, Copy)]
+pub struct Quotas {
+    pub streams: usize,
+    pub streams_per_token: usize,
+    /// Bytes for whole-trace methods and uploaded series, over all calls.
+    pub memory: u64,
+    /// Bytes in one upload.
+    pub upload: u64,
+    /// How long a stream waits for a peer that neither reads nor writes.
+    pub stall: Duration,
+}
+
+#[derive(Default)]
+struct InUse {
+    streams: usize,
+    by_caller: HashMap<Caller, usize>,
+    memory: u64,
+}
+
+pub struct Gate {
+    pub quotas: Quotas,
+    pub metrics: Metrics,
+    /// Fires when shutdown begins, and when the time for draining is over.
+    pub draining: CancellationToken,
+    pub closing: CancellationToken,
+    in_use: Mutex<InUse>,
+}
+
+/// A call in progress. Dropping it frees its share, and logs and counts how it ended.
+pub struct Call {
+    pub gate: Arc<Gate>,
+    pub id: String,
+    pub span: Span,
+    pub began: Instant,
+    pub deadline: Option<Instant>,
+    rpc: &'static str,
+    caller: Option<Caller>,
+    memory: u64,
+    outcome: Status,
+}
+
+/// The caller's own request id if it is short plain text, and otherwise a new one.
+pub fn request_id<T>(request: &Request<T>) -> String {
+    let is_plain = |id: &&str| {
+        (1..=64).contains(&id.len())
+            && id.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_.".contains(&b))
+    };
+    let given = request.metadata().get(REQUEST_ID).and_then(|id| id.to_str().ok()).filter(is_plain);
+    given.map_or_else(|| random_hex(8), str::to_owned)
+}
+
+/// The `grpc-timeout` header. tonic applies it to the handler, but not to the stream after it.
+fn timeout<T>(request: &Request<T>) -> Option<Duration> {
+    let text = request.metadata().get("grpc-timeout")?.to_str().ok()?;
+    let (number, unit) = text.split_at_checked(text.len().checked_sub(1)?)?;
+    let units = [
+        ("H", 3_600_000_000_000),
+        ("M", 60_000_000_000),
+        ("S", 1_000_000_000),
+        ("m", 1_000_000),
+        ("u", 1000),
+        ("n", 1),
+    ];
+    Duration::from_nanos(units.iter().find(|(name, _)| *name == unit)?.1)
+        .checked_mul(number.parse().ok()?)
+}
+
+impl Gate {
+    pub fn new(quotas: Quotas, metrics: Metrics) -> Arc<Self> {
+        let closing = CancellationToken::new();
+        Arc::new(Self {
+            quotas,
+            metrics,
+            draining: closing.child_token(),
+            closing,
+            in_use: Mutex::default(),
+        })
+    }
+
+    pub fn admit<T>(
+        self: &Arc<Self>,
+        rpc: &'static str,
+        request: &Request<T>,
+    ) -> Result<Call, Status> {
+        let (id, caller) = (request_id(request), request.extensions().get::<Caller>().cloned());
+        let span = tracing::info_span!(
+            "call",
+            rpc,
+            request_id = id,
+            caller = caller.as_ref().map(|caller| &*caller.0)
+        );
+        if let Err(error) = self.enter(caller.as_ref()) {
+            let status = Status::from(error);
+            tracing::warn!(parent: &span, problem = status.message(), "refused");
+            self.metrics.count_request(rpc, status.code());
+            return Err(status);
+        }
+        self.metrics.streams.inc();
+        let began = Instant::now();
+        let deadline = timeout(request).and_then(|timeout| began.checked_add(timeout));
+        let outcome = Status::cancelled("the caller went away");
+        Ok(Call { gate: self.clone(), id, span, began, deadline, rpc, caller, memory: 0, outcome })
+    }
+
+    fn enter(&self, caller: Option<&Caller>) -> Result<()> {
+        let Quotas { streams, streams_per_token, .. } = self.quotas;
+        let mut in_use = self.in_use.lock().expect("no holder panics");
+        if self.draining.is_cancelled() {
+            return Err(Error::Unavailable("the server is shutting down".into()));
+        } else if in_use.streams >= streams {
+            return Err(Error::Limit(format!(
+                "the server has {streams} streams open, which is its max-streams"
+            )));
+        }
+        if let Some(caller) = caller {
+            let own = in_use.by_caller.entry(caller.clone()).or_default();
+            if *own >= streams_per_token {
+                return Err(Error::Limit(format!(
+                    "this token has {own} streams open, which is the max-streams-per-token"
+                )));
+            }
+            *own += 1;
+        }
+        in_use.streams += 1;
+        Ok(())
+    }
+}
+
+impl Call {
+    /// Takes `bytes` more of the server's memory budget until the call ends.
+    pub fn reserve(&mut self, bytes: u64) -> Result<()> {
+        let (mut in_use, limit) =
+            (self.gate.in_use.lock().expect("no holder panics"), self.gate.quotas.memory);
+        if bytes > limit - in_use.memory {
+            let [wanted, free, limit] =
+                [bytes.div_ceil(1 << 20), (limit - in_use.memory) >> 20, limit >> 20];
+            return Err(Error::Limit(format!(
+                "this needs {wanted} MiB, but {free} MiB of the server's max-memory of {limit} MiB is free"
+            )));
+        }
+        in_use.memory += bytes;
+        self.memory += bytes;
+        self.gate.metrics.reserved_bytes.set(in_use.memory as i64);
+        Ok(())
+    }
+
+    /// Notes how the call ended, and passes that on.
+    pub fn end<T>(mut self, result: Result<T, impl Into<Status>>) -> Result<T, Status> {
+        let result = result.map_err(Into::into);
+        self.outcome = result.as_ref().err().cloned().unwrap_or_else(|| Status::ok(""));
+        result
+    }
+}
+
+impl Drop for Call {
+    fn drop(&mut self) {
+        let (code, problem, seconds) =
+            (self.outcome.code(), self.outcome.message(), self.began.elapsed().as_secs_f64());
+        if code == Code::Internal {
+            tracing::error!(parent: &self.span, ?code, problem, seconds, "ended");
+        } else {
+            tracing::info!(parent: &self.span, ?code, problem, seconds, "ended");
+        }
+        let mut in_use = self.gate.in_use.lock().expect("no holder panics");
+        in_use.streams -= 1;
+        in_use.memory -= self.memory;
+        if let Some(own) = self.caller.as_ref().and_then(|caller| in_use.by_caller.get_mut(caller))
+        {
+            *own -= 1;
+        }
+        let metrics = &self.gate.metrics;
+        metrics.reserved_bytes.set(in_use.memory as i64);
+        metrics.streams.dec();
+        metrics.count_request(self.rpc, code);
+    }
+}

@@ -1,0 +1,222 @@
+//! `WorkerService`: checks a coordinator's tasks and runs them on this process's threads.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::stream::{self, StreamExt};
+use tokio::sync::{Semaphore, oneshot};
+use tokio_util::sync::CancellationToken;
+use tonic::{Code, Request, Response, Status};
+
+use super::blocking;
+use super::gate::request_id;
+use super::relay::Replies;
+use crate::check;
+use crate::coordinator::executor::Executor;
+use crate::coordinator::render::Render;
+use crate::coordinator::slicer::longest_renderable;
+use crate::coordinator::task::{Advance, Reply, States, Task};
+use crate::coordinator::threads::Threads;
+use crate::error::{Error, Result};
+use crate::model::{MOST_SOURCES, Source};
+use crate::proto::{
+    AdvanceRequest, AdvanceResponse, Encoding, HelloRequest, HelloResponse, RenderRequest,
+    RenderResponse, Spec,
+};
+use crate::rpc::convert::{decode_form, encode_chunk};
+use crate::rpc::metrics::Metrics;
+use crate::rpc::services::worker_service_server::WorkerService;
+use crate::rpc::workers::revision;
+use crate::trace::bins::Grid;
+use crate::trace::collect::Form;
+use crate::trace::{END_OF_TIME, Span};
+
+/// Models whose tables and filters are kept ready, since a stream sends many tasks for one.
+const CACHED_MODELS: usize = 32;
+/// Tasks running or waiting. Past it, coordinators are told to go elsewhere.
+const MOST_TASKS: usize = 4096;
+
+pub struct Worker {
+    threads: Threads,
+    models: Mutex<VecDeque<Arc<Source>>>,
+    room: Semaphore,
+    metrics: Metrics,
+    draining: CancellationToken,
+}
+
+fn check_span(source: &Source, form: Form, start: u64, end: u64) -> Result<Span> {
+    check::within("start", start, ..END_OF_TIME)?;
+    let longest = longest_renderable(source, form).min(END_OF_TIME - start);
+    Ok(Span::new(start, check::within("length", end.saturating_sub(start), 1..=longest)?))
+}
+
+fn read_states(
+    source: &Source,
+    bytes: &[u8],
+    first: usize,
+    count: usize,
+    position: u64,
+) -> Result<States> {
+    let states = source.read_states(bytes, first, count, position).map(Arc::new);
+    let allowed =
+        || format!("possible states of {count} sources from number {first}, at slot {position}");
+    states.ok_or_else(|| Error::range("states", format!("{} bytes", bytes.len()), allowed()))
+}
+
+impl Worker {
+    pub fn new(threads: Threads, metrics: Metrics, draining: CancellationToken) -> Self {
+        Self {
+            threads,
+            models: Mutex::default(),
+            room: Semaphore::new(MOST_TASKS),
+            metrics,
+            draining,
+        }
+    }
+
+    async fn source(&self, spec: Option<Spec>, expected: u64) -> Result<Arc<Source>> {
+        if expected != revision() {
+            return Err(Error::range(
+                "revision",
+                format!("{expected:016x}"),
+                format!("{:016x}, this worker's", revision()),
+            ));
+        }
+        let spec = spec.unwrap_or_default();
+        let models = || self.models.lock().expect("no holder panics");
+        if let Some(source) = models().iter().find(|source| source.spec == spec) {
+            return Ok(source.clone());
+        }
+        let source = Arc::new(blocking(move || Source::new(spec, None, Duration::ZERO)).await?);
+        if source.model.whole().is_some_and(|whole| whole.bytes > 0) {
+            return Err(Error::invalid("spec", "whole-trace methods run on the coordinator"));
+        }
+        let mut models = models();
+        models.truncate(CACHED_MODELS - 1);
+        models.push_front(source.clone());
+        Ok(source)
+    }
+
+    /// Runs the task that `prepare` gives. Dropping the future cancels it.
+    async fn run(
+        &self,
+        rpc: &'static str,
+        id: String,
+        prepare: impl Future<Output = Result<Task>>,
+    ) -> Result<Reply, Status> {
+        let result = async {
+            let _room = self.room.try_acquire().map_err(|_| {
+                Error::Unavailable(format!("the worker already has {MOST_TASKS} tasks"))
+            })?;
+            let (task, cancel, (sender, receiver)) =
+                (prepare.await?, CancellationToken::new(), oneshot::channel());
+            let _guard = cancel.clone().drop_guard();
+            self.threads.start(
+                self.threads.worker(),
+                task,
+                cancel,
+                Box::new(|outcome| drop(sender.send(outcome))),
+            );
+            receiver.await.map_err(|_| Error::Cancelled)?
+        };
+        let result = result.await.map_err(Status::from);
+        match &result {
+            Ok(_) => tracing::debug!(rpc, request_id = id, "task done"),
+            Err(status) => {
+                tracing::warn!(rpc, request_id = id, problem = status.message(), "task failed")
+            }
+        }
+        self.metrics.count_request(rpc, result.as_ref().err().map_or(Code::Ok, Status::code));
+        result
+    }
+
+    async fn advance_task(&self, request: AdvanceRequest) -> Result<Task> {
+        let source = self.source(request.spec, request.revision).await?;
+        let count = check::within("sources", request.sources as usize, 1..=source.source_count())?;
+        check::within("borders", request.borders.len(), 2..=1 + MOST_SOURCES / count)?;
+        for &[start, end] in request.borders.array_windows() {
+            check_span(&source, Form::Totals, start, end)?;
+        }
+        let first = request.first_source as usize;
+        let states = read_states(&source, &request.states, first, count, request.borders[0])?;
+        Ok(Task::Advance(Advance {
+            source,
+            first,
+            count,
+            states,
+            borders: request.borders,
+            keep: false,
+        }))
+    }
+
+    async fn render_task(&self, mut request: RenderRequest) -> Result<Task> {
+        let source = self.source(request.spec.take(), request.revision).await?;
+        if ![0, self.threads.worker().cpu_class].contains(&request.cpu_class) {
+            return Err(Error::Unavailable("the worker is of another class of CPU".into()));
+        }
+        let origin = check::within("origin", request.origin, ..=request.start)?;
+        let form = decode_form(
+            request.view(),
+            Grid { origin, width: check::within("bin", request.bin, 1..=END_OF_TIME)? },
+        )?;
+        let span =
+            check_span(&source, form, request.start, request.start.saturating_add(request.length))?;
+        let states =
+            vec![read_states(&source, &request.states, 0, source.source_count(), span.start)?];
+        Ok(Task::Render(Render { source, span, form, states, drawn: None }))
+    }
+}
+
+fn wrong_reply() -> Status {
+    Status::internal("a task gave another task's kind of reply")
+}
+
+#[tonic::async_trait]
+impl WorkerService for Worker {
+    async fn hello(&self, _: Request<HelloRequest>) -> Result<Response<HelloResponse>, Status> {
+        if self.draining.is_cancelled() {
+            return Err(Status::unavailable("the worker is shutting down"));
+        }
+        let worker = self.threads.worker();
+        Ok(Response::new(HelloResponse {
+            revision: revision(),
+            cpu_class: worker.cpu_class,
+            threads: worker.threads as u32,
+            version: env!("CARGO_PKG_VERSION").into(),
+        }))
+    }
+
+    async fn advance(
+        &self,
+        request: Request<AdvanceRequest>,
+    ) -> Result<Response<AdvanceResponse>, Status> {
+        let reply = self
+            .run("Advance", request_id(&request), self.advance_task(request.into_inner()))
+            .await?;
+        let Reply::Advanced(crossings) = reply else { return Err(wrong_reply()) };
+        let states = crossings
+            .iter()
+            .map(|crossing| Bytes::copy_from_slice(bytemuck::cast_slice(&crossing.states)));
+        Ok(Response::new(AdvanceResponse { states: states.collect() }))
+    }
+
+    type RenderStream = Replies<RenderResponse>;
+
+    async fn render(
+        &self,
+        request: Request<RenderRequest>,
+    ) -> Result<Response<Self::RenderStream>, Status> {
+        let reply = self
+            .run("Render", request_id(&request), self.render_task(request.into_inner()))
+            .await?;
+        let Reply::Rendered(rendered) = reply else { return Err(wrong_reply()) };
+        let chunks = rendered.chunks.into_iter().map(|chunk| RenderResponse {
+            chunk: Some(encode_chunk(chunk, Encoding::Raw)),
+            tally: None,
+        });
+        let last = RenderResponse { chunk: None, tally: Some(rendered.tally) };
+        Ok(Response::new(stream::iter(chunks.chain([last]).map(Ok)).boxed()))
+    }
+}

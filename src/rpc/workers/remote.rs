@@ -1,0 +1,109 @@
+//! Sends tasks to a pool's workers.
+
+use bytes::Bytes;
+use tokio_util::sync::CancellationToken;
+use tonic::Request;
+use tonic::metadata::AsciiMetadataValue;
+
+use super::{Member, Pool, revision, verify};
+use crate::coordinator::executor::{Done, Executor, Worker};
+use crate::coordinator::render::{Render, Rendered};
+use crate::coordinator::task::{Advance, Reply, Task};
+use crate::error::{Error, Result};
+use crate::proto::{AdvanceRequest, RenderRequest};
+use crate::rpc::convert::{decode_chunk, encode_form};
+use crate::rpc::{REQUEST_ID, runtime};
+
+pub struct Remote {
+    pub pool: Pool,
+    pub request_id: Option<AsciiMetadataValue>,
+}
+
+impl Executor for Remote {
+    fn workers(&self) -> Vec<Worker> {
+        self.pool.members().values().map(|member| member.worker).collect()
+    }
+
+    fn is_local(&self) -> bool {
+        false
+    }
+
+    fn start(&self, worker: Worker, task: Task, cancel: CancellationToken, done: Done) {
+        let Some(member) = self.pool.members().get(&worker.id).cloned() else {
+            return done(Err(Error::Unavailable("the worker has left".into())));
+        };
+        let (errand, metrics) =
+            (Errand { member, request_id: self.request_id.clone() }, self.pool.metrics.clone());
+        runtime().spawn(async move {
+            let Some(outcome) = cancel.run_until_cancelled(errand.run(&task)).await else {
+                return metrics.count_task("cancelled");
+            };
+            metrics.count_task(if outcome.is_ok() { "done" } else { "failed" });
+            // Only a value that the view cannot hold is the request's fault. All else is the worker's.
+            done(outcome.map_err(|error| match &error {
+                Error::Invalid { field, .. } if field == "view" => error,
+                _ => Error::Failed(error.to_string()),
+            }));
+        });
+    }
+}
+
+struct Errand {
+    member: Member,
+    request_id: Option<AsciiMetadataValue>,
+}
+
+impl Errand {
+    async fn run(mut self, task: &Task) -> Result<Reply> {
+        match task {
+            Task::Advance(task) => self.advance(task).await,
+            Task::Render(task) => self.render(task).await,
+        }
+    }
+
+    fn request<T>(&self, message: T) -> Request<T> {
+        let mut request = self.member.credentials.request(message);
+        if let Some(id) = &self.request_id {
+            request.metadata_mut().insert(REQUEST_ID, id.clone());
+        }
+        request
+    }
+
+    async fn advance(&mut self, task: &Advance) -> Result<Reply> {
+        let request = self.request(AdvanceRequest {
+            spec: Some(task.source.spec.clone()),
+            first_source: task.first as u32,
+            sources: task.count as u32,
+            states: Bytes::copy_from_slice(bytemuck::cast_slice(&task.states)),
+            borders: task.borders.clone(),
+            revision: revision(),
+        });
+        let response = self.member.client.advance(request).await?.into_inner();
+        verify::advanced(task, &response.states).map(Reply::Advanced)
+    }
+
+    async fn render(&mut self, task: &Render) -> Result<Reply> {
+        let (view, grid) = encode_form(task.form);
+        let request = self.request(RenderRequest {
+            spec: Some(task.source.spec.clone()),
+            start: task.span.start,
+            length: task.span.length(),
+            states: Bytes::copy_from_slice(bytemuck::cast_slice(&task.all_states())),
+            view: view.into(),
+            bin: grid.width,
+            origin: grid.origin,
+            revision: revision(),
+            cpu_class: if task.source.model.uses_fft() { self.member.worker.cpu_class } else { 0 },
+        });
+        let mut responses = self.member.client.render(request).await?.into_inner();
+        let (mut check, mut chunks, mut tally) = (verify::Slice::new(task), Vec::new(), None);
+        while let Some(response) = responses.message().await? {
+            if let Some(chunk) = response.chunk.map(decode_chunk).transpose()? {
+                check.chunk(&chunk)?;
+                chunks.push(chunk);
+            }
+            tally = response.tally;
+        }
+        Ok(Reply::Rendered(Rendered { chunks, tally: check.finish(tally)? }))
+    }
+}

@@ -1,0 +1,240 @@
+//! Columns of numbers held as little-endian bytes, the form in which they also travel.
+
+use std::ops::Range;
+
+use bytemuck::Pod;
+use bytes::Bytes;
+
+use crate::numeric::simd::kernel;
+
+#[cfg(target_endian = "big")]
+compile_error!("selfsim keeps its columns in little-endian order");
+
+/// Unsigned integers, each in the fewest bytes (1, 2, 4 or 8) that hold the largest of them.
+///
+/// Cloning is cheap.
+#[derive(Debug, Clone)]
+pub struct Column {
+    width: usize,
+    bytes: Bytes,
+}
+
+/// Evaluates `$body` with `$values` as an iterator over the column, specialised to its width.
+macro_rules! with_values {
+    ($column:expr, |$values:ident| $body:expr) => {
+        match $column.width {
+            1 => with_values!(@ $column, u8, 1, $values, $body),
+            2 => with_values!(@ $column, u16, 2, $values, $body),
+            4 => with_values!(@ $column, u32, 4, $values, $body),
+            _ => with_values!(@ $column, u64, 8, $values, $body),
+        }
+    };
+    (@ $column:expr, $type:ty, $width:literal, $values:ident, $body:expr) => {{
+        let items = $column.bytes.as_chunks::<$width>().0.iter();
+        let $values = items.map(|item| u64::from(<$type>::from_le_bytes(*item)));
+        $body
+    }};
+}
+
+/// Lends a vector's memory as bytes, without copying it.
+fn into_bytes<T: Pod + Send>(values: Vec<T>) -> Bytes {
+    struct Owner<T>(Vec<T>);
+    impl<T: Pod> AsRef<[u8]> for Owner<T> {
+        fn as_ref(&self) -> &[u8] {
+            bytemuck::cast_slice(&self.0)
+        }
+    }
+    Bytes::from_owner(Owner(values))
+}
+
+#[inline(always)]
+fn narrow<T: Copy + Into<u64>>(values: &[T]) -> Column {
+    #[inline(always)]
+    fn convert<T: Copy + Into<u64>, U: Pod + Send>(
+        values: &[T],
+        cast: impl Fn(u64) -> U,
+    ) -> Column {
+        let mut narrow = vec![U::zeroed(); values.len()];
+        for (narrow, &value) in narrow.iter_mut().zip(values) {
+            *narrow = cast(value.into());
+        }
+        Column::from_vec(narrow)
+    }
+    let mut any = 0;
+    for &value in values {
+        any |= value.into();
+    }
+    match any {
+        0..=0xff => convert(values, |value| value as u8),
+        0x100..=0xffff => convert(values, |value| value as u16),
+        0x1_0000..=0xffff_ffff => convert(values, |value| value as u32),
+        _ => convert(values, |value| value),
+    }
+}
+
+kernel! {
+    fn pack(values: &[u64]) -> Column {
+        narrow(values)
+    }
+}
+
+kernel! {
+    pub(crate) fn pack_u32(values: &[u32]) -> Column {
+        narrow(values)
+    }
+}
+
+impl Column {
+    /// `bytes` as integers of `width` bytes, if it is a whole number of them.
+    pub(crate) fn from_bytes(width: usize, bytes: Bytes) -> Option<Self> {
+        let is_whole = matches!(width, 1 | 2 | 4 | 8) && bytes.len().is_multiple_of(width);
+        is_whole.then_some(Self { width, bytes })
+    }
+
+    /// Takes over a vector of unsigned integers at their own width.
+    pub(crate) fn from_vec<T: Pod + Send>(values: Vec<T>) -> Self {
+        Self { width: size_of::<T>(), bytes: into_bytes(values) }
+    }
+
+    pub(crate) fn into_parts(self) -> (usize, Bytes) {
+        (self.width, self.bytes)
+    }
+
+    /// The number of values.
+    pub fn len(&self) -> usize {
+        self.bytes.len() / self.width
+    }
+
+    /// Whether there are no values.
+    pub fn is_empty(&self) -> bool {
+        self.bytes.is_empty()
+    }
+
+    #[inline]
+    pub(crate) fn at(&self, index: usize) -> u64 {
+        match self.width {
+            1 => self.bytes[index].into(),
+            2 => u16::from_le_bytes(self.bytes.as_chunks().0[index]).into(),
+            4 => u32::from_le_bytes(self.bytes.as_chunks().0[index]).into(),
+            _ => u64::from_le_bytes(self.bytes.as_chunks().0[index]),
+        }
+    }
+
+    /// The values in order. [`Column::to_vec`] is faster for reading them all.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = u64> + '_ {
+        (0..self.len()).map(|index| self.at(index))
+    }
+
+    /// The values, widened.
+    pub fn to_vec(&self) -> Vec<u64> {
+        with_values!(self, |values| values.collect())
+    }
+
+    pub(crate) fn to_reals(&self) -> Vec<f64> {
+        with_values!(self, |values| values.map(|value| value as f64).collect())
+    }
+
+    /// The sum of the values.
+    pub fn sum(&self) -> u128 {
+        if self.width < 8 && self.len() < u32::MAX as usize {
+            with_values!(self, |values| values.sum::<u64>().into())
+        } else {
+            self.iter().map(u128::from).sum()
+        }
+    }
+
+    pub(crate) fn least(&self) -> u64 {
+        with_values!(self, |values| values.fold(u64::MAX, u64::min))
+    }
+
+    pub(crate) fn most(&self) -> u64 {
+        with_values!(self, |values| values.fold(0, u64::max))
+    }
+
+    /// The sum of the products with `other`, whose own sum must fit in 64 bits.
+    pub(crate) fn dot(&self, other: &Self) -> u128 {
+        let product = |(left, right)| u128::from(left) * u128::from(right);
+        with_values!(self, |lefts| with_values!(other, |rights| lefts
+            .zip(rights)
+            .map(product)
+            .sum()))
+    }
+
+    pub(crate) fn slice(&self, range: Range<usize>) -> Self {
+        let bytes = self.bytes.slice(range.start * self.width..range.end * self.width);
+        Self { width: self.width, bytes }
+    }
+}
+
+impl From<&[u64]> for Column {
+    fn from(values: &[u64]) -> Self {
+        pack(values)
+    }
+}
+
+impl PartialEq for Column {
+    fn eq(&self, other: &Self) -> bool {
+        self.iter().eq(other.iter())
+    }
+}
+
+/// Real numbers. Cloning is cheap.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Reals(Bytes);
+
+impl Reals {
+    pub(crate) fn from_bytes(bytes: Bytes) -> Option<Self> {
+        bytes.len().is_multiple_of(8).then_some(Self(bytes))
+    }
+
+    pub(crate) fn bytes(&self) -> &Bytes {
+        &self.0
+    }
+
+    /// The number of values.
+    pub fn len(&self) -> usize {
+        self.0.len() / 8
+    }
+
+    /// Whether there are no values.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The values in order.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = f64> + '_ {
+        self.0.as_chunks().0.iter().map(|item| f64::from_le_bytes(*item))
+    }
+
+    /// The values.
+    pub fn to_vec(&self) -> Vec<f64> {
+        self.iter().collect()
+    }
+
+    pub(crate) fn slice(&self, range: Range<usize>) -> Self {
+        Self(self.0.slice(range.start * 8..range.end * 8))
+    }
+}
+
+impl From<Vec<f64>> for Reals {
+    fn from(values: Vec<f64>) -> Self {
+        Self(into_bytes(values))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_survive_at_the_edge_of_each_width() {
+        let cases = [(255, 1), (256, 2), (65_535, 2), (65_536, 4), (1 << 32, 8), (u64::MAX, 8)];
+        for (largest, width) in cases {
+            let values = [3, largest, 0, largest];
+            let column = Column::from(&values[..]);
+            assert_eq!((column.width, column.to_vec()), (width, values.to_vec()));
+            assert!(column.slice(1..3).iter().eq([largest, 0]));
+            assert_eq!(column.sum(), 3 + 2 * u128::from(largest));
+        }
+    }
+}
