@@ -2,7 +2,7 @@
 
 use super::send_run;
 use crate::numeric::simd::kernel;
-use crate::numeric::sort;
+use crate::numeric::sort::Sorter;
 use crate::trace::bursts::offset_bits;
 use crate::trace::piece::{Runs, unpack};
 
@@ -13,7 +13,7 @@ pub struct Queue {
     pub backlog: u64,
     runs: Runs,
     counts: Vec<u64>,
-    spare: Vec<u64>,
+    sorter: Sorter<u64>,
     periods: Vec<[u32; 2]>,
 }
 
@@ -48,9 +48,9 @@ impl Queue {
     ///
     /// Such a link is busy throughout a burst whatever else comes, so its output is as if each
     /// burst's cells all arrived in its first slot, and the ends of bursts need no sorting.
-    pub fn send_bursts(&mut self, length: u64, bursts: &mut Vec<u64>) -> &[[u32; 2]] {
+    pub fn send_bursts(&mut self, length: u64, bursts: &[&[u64]]) -> &[[u32; 2]] {
         debug_assert_eq!(self.capacity, 1);
-        sort::by_key(bursts, &mut self.spare, offset_bits(length), |burst| unpack(burst).0);
+        let bursts = self.sorter.sort(bursts, offset_bits(length), |burst| unpack(burst).0);
         if self.periods.len() <= bursts.len() {
             self.periods.resize(bursts.len() + 1, [0; 2]);
         }

@@ -6,10 +6,12 @@
 const TWO_52: f64 = (1u64 << 52) as f64;
 const MANTISSA: u64 = (1 << 52) - 1;
 
-/// A whole number below 2^52 as a float, without the conversion that AVX2 lacks.
+/// `value as f64`, without the conversion that AVX2 lacks.
 #[inline(always)]
-pub fn small_to_f64(value: u64) -> f64 {
-    f64::from_bits(value | TWO_52.to_bits()) - TWO_52
+pub fn to_f64(value: u64) -> f64 {
+    const TWO_84: f64 = TWO_52 * (1u64 << 32) as f64;
+    let high = f64::from_bits((value >> 32) | TWO_84.to_bits()) - (TWO_84 + TWO_52);
+    high + f64::from_bits((value & 0xffff_ffff) | TWO_52.to_bits())
 }
 
 /// The whole part of `x`, which must be in `[1, 2^63]`.
@@ -101,7 +103,7 @@ mod tests {
     fn conversions_match_casts() {
         for x in grid(0.0, 63.0).map(f64::exp2) {
             assert_eq!(floor_to_u64(x), x as u64);
-            assert_eq!(small_to_f64(x as u64 >> 12), (x as u64 >> 12) as f64);
+            assert_eq!(to_f64(!(x as u64)), !(x as u64) as f64);
         }
     }
 }

@@ -5,39 +5,52 @@ const SMALL: usize = 256;
 const MAX_DIGIT_BITS: u32 = 11;
 const BUCKETS: usize = 1 << MAX_DIGIT_BITS;
 
-/// Sorts `items` by `key`, which must be below `2^bits`. `spare` is working space.
-pub fn by_key<T: Copy + Default>(
-    items: &mut Vec<T>,
-    spare: &mut Vec<T>,
-    bits: u32,
-    key: impl Fn(T) -> u32 + Copy,
-) {
-    if items.len() < SMALL {
-        items.sort_unstable_by_key(|&item| key(item));
-        return;
-    }
-    spare.resize(items.len(), T::default());
-    match bits.div_ceil(MAX_DIGIT_BITS) {
-        0 | 1 => passes::<T, 1>(items, spare, bits, key),
-        2 => passes::<T, 2>(items, spare, bits, key),
-        _ => passes::<T, 3>(items, spare, bits, key),
+/// Sorts batches, reusing its buffers.
+#[derive(Default)]
+pub struct Sorter<T> {
+    buffers: [Vec<T>; 2],
+}
+
+impl<T: Copy + Default> Sorter<T> {
+    /// The items of all `parts` in order of `key`, which must be below `2^bits`.
+    pub fn sort(&mut self, parts: &[&[T]], bits: u32, key: impl Fn(T) -> u32 + Copy) -> &[T] {
+        let count = parts.iter().map(|part| part.len()).sum();
+        let [sorted, spare] = self.buffers.each_mut().map(|buffer| {
+            if buffer.len() < count {
+                buffer.resize(count + count / 8, T::default());
+            }
+            &mut buffer[..count]
+        });
+        if count < SMALL {
+            sorted.iter_mut().zip(parts.iter().copied().flatten()).for_each(|(slot, &item)| *slot = item);
+            sorted.sort_unstable_by_key(|&item| key(item));
+            return sorted;
+        }
+        match bits.div_ceil(MAX_DIGIT_BITS) {
+            0 | 1 => passes::<T, 1>(parts, sorted, spare, bits, key),
+            2 => passes::<T, 2>(parts, sorted, spare, bits, key),
+            _ => passes::<T, 3>(parts, sorted, spare, bits, key),
+        }
     }
 }
 
-fn passes<T: Copy, const PASSES: usize>(
-    items: &mut Vec<T>,
-    spare: &mut Vec<T>,
+fn passes<'a, T: Copy, const PASSES: usize>(
+    parts: &[&[T]],
+    mut target: &'a mut [T],
+    mut source: &'a mut [T],
     bits: u32,
     key: impl Fn(T) -> u32 + Copy,
-) {
+) -> &'a [T] {
     let digit_bits = bits.div_ceil(PASSES as u32);
     let mask = ((1 << digit_bits) - 1) & (BUCKETS - 1);
     let digit = |item, pass: usize| (key(item) >> (pass as u32 * digit_bits)) as usize & mask;
 
     let mut places = [[0u32; BUCKETS]; PASSES];
-    for &item in items.iter() {
-        for (pass, counts) in places.iter_mut().enumerate() {
-            counts[digit(item, pass)] += 1;
+    for part in parts {
+        for &item in *part {
+            for (pass, counts) in places.iter_mut().enumerate() {
+                counts[digit(item, pass)] += 1;
+            }
         }
     }
     for (pass, places) in places.iter_mut().enumerate() {
@@ -45,14 +58,18 @@ fn passes<T: Copy, const PASSES: usize>(
         for place in &mut places[..=mask] {
             total += std::mem::replace(place, total);
         }
-        let target = spare.as_mut_slice();
-        for &item in items.iter() {
-            let place = &mut places[digit(item, pass)];
-            target[*place as usize] = item;
-            *place += 1;
+        let previous = [&*source];
+        for part in if pass == 0 { parts } else { &previous } {
+            for &item in *part {
+                let place = &mut places[digit(item, pass)];
+                let index = *place;
+                *place = index + 1;
+                target[index as usize] = item;
+            }
         }
-        std::mem::swap(items, spare);
+        std::mem::swap(&mut source, &mut target);
     }
+    source
 }
 
 #[cfg(test)]
@@ -62,11 +79,10 @@ mod tests {
         for bits in 0..=32 {
             let scramble =
                 |i: u64| ((i.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) >> (32 - bits)) as u32;
-            let mut items: Vec<u32> = (0..3000).map(scramble).collect();
-            let mut expected = items.clone();
-            expected.sort_unstable();
-            super::by_key(&mut items, &mut Vec::new(), bits, |item| item);
-            assert_eq!(items, expected, "{bits} bits");
+            let mut items: Vec<u32> = (0..if bits % 4 == 0 { 100 } else { 3000 }).map(scramble).collect();
+            let sorted = super::Sorter::default().sort(&[&items[..7], &[], &items[7..]], bits, |item| item).to_vec();
+            items.sort_unstable();
+            assert_eq!(sorted, items, "{bits} bits");
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011), and the tree of keys built on it.
 
-use crate::numeric::elementary::small_to_f64;
+use crate::numeric::elementary::to_f64;
 use crate::numeric::simd::kernel;
 
 const LOW: u64 = 0xffff_ffff;
@@ -75,13 +75,12 @@ impl Key {
 kernel! {
     /// Replaces each (lane, counter) pair by the two words of its block.
     pub fn blocks_in_place(key: Key, lanes: &mut [u64], counters: &mut [u64]) {
-        const WIDTH: usize = 16;
-        let (lanes, last_lanes) = lanes.as_chunks_mut::<WIDTH>();
-        let (counters, last_counters) = counters.as_chunks_mut::<WIDTH>();
-        for (lanes, counters) in lanes.iter_mut().zip(counters) {
-            [*lanes, *counters] = key.blocks(*lanes, *counters);
+        let half = lanes.len() / 2;
+        let ((lanes, other_lanes), (counters, other_counters)) = (lanes.split_at_mut(half), counters.split_at_mut(half));
+        for ((a, b), (c, d)) in lanes.iter_mut().zip(&mut *other_lanes).zip(counters.iter_mut().zip(&mut *other_counters)) {
+            [[*a, *b], [*c, *d]] = key.blocks([*a, *b], [*c, *d]);
         }
-        for (lane, counter) in last_lanes.iter_mut().zip(last_counters) {
+        if let (Some(lane), Some(counter)) = (other_lanes.get_mut(half), other_counters.get_mut(half)) {
             [*lane, *counter] = key.block(*lane, *counter);
         }
     }
@@ -90,7 +89,7 @@ kernel! {
 /// A uniform number in `(0, 1]` that keeps all 64 bits near zero, where tails are drawn.
 #[inline(always)]
 pub fn uniform(bits: u64) -> f64 {
-    (small_to_f64(bits >> 32) + low_fraction(bits)) * (1.0 / 4_294_967_296.0)
+    (to_f64(bits) + 0.5) * (0.5 / (1u64 << 63) as f64)
 }
 
 /// A uniform number in `(0, 1)` from the lower 32 bits.

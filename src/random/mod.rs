@@ -6,6 +6,7 @@
 #[cfg(test)]
 pub mod fit_test;
 pub mod key;
+pub mod pareto;
 pub mod period;
 
 pub use key::Key;

@@ -5,8 +5,9 @@
 
 use libm::{expm1, log, log1p, pow};
 
-use super::key::{low_fraction, uniform};
-use crate::numeric::elementary::{confine, exp2, floor_to_u64, log2};
+use super::key::uniform;
+use super::pareto::{Powers, Sampler};
+use crate::numeric::elementary::{confine, floor_to_u64, log2};
 use crate::numeric::simd::kernel;
 use crate::numeric::solve::{bisect, first_where};
 
@@ -64,60 +65,6 @@ impl HeavyTail {
         let drop = -expm1((1.0 - self.shape) * log1p((1.0 - flat) / from));
         flat + drop * from * self.pareto_tail(from) / (self.shape - 1.0)
     }
-
-    /// Draws of S for which the Pareto part has a tail probability in `(low, high]`.
-    pub fn sampler(&self, low: f64, high: f64, longest: u64) -> Sampler {
-        let (power, log_scale) = (-1.0 / self.shape, libm::log2(self.scale));
-        Sampler { low, span: high - low, power, log_scale, longest: longest as f64 }
-    }
-}
-
-/// Turns 64 random bits into a heavy-tailed period.
-#[derive(Debug, Clone, Copy)]
-pub struct Sampler {
-    low: f64,
-    span: f64,
-    power: f64,
-    log_scale: f64,
-    longest: f64,
-}
-
-impl Sampler {
-    #[inline(always)]
-    fn exponent(&self, bits: u64) -> f64 {
-        self.log_scale + self.power * log2(self.low + self.span * uniform(bits))
-    }
-
-    /// U reuses the low half of the bits. Those move X by a slot only where X is so large
-    /// that U no longer matters.
-    #[inline(always)]
-    fn period(&self, exponent: f64, bits: u64) -> u64 {
-        floor_to_u64(confine(exp2(exponent) + low_fraction(bits), 1.0, self.longest))
-    }
-
-    pub fn draw(&self, bits: u64) -> u64 {
-        self.period(self.exponent(bits), bits)
-    }
-
-    /// Replaces random bits by the periods that they draw.
-    pub fn draw_in_place(&self, words: &mut [u64]) {
-        draw_heavy(*self, words);
-    }
-}
-
-kernel! {
-    /// Two short loops overlap better in the processor than one long one.
-    fn draw_heavy(sampler: Sampler, words: &mut [u64]) {
-        let mut exponents = [0.0; 256];
-        for words in words.chunks_mut(exponents.len()) {
-            for (exponent, &bits) in exponents.iter_mut().zip(&*words) {
-                *exponent = sampler.exponent(bits);
-            }
-            for (word, &exponent) in words.iter_mut().zip(&exponents) {
-                *word = sampler.period(exponent, *word);
-            }
-        }
-    }
 }
 
 /// A geometric period, where `per_halving` slots halve the chance of lasting.
@@ -135,13 +82,13 @@ kernel! {
 }
 
 /// The law of an ON or OFF period.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub struct Period {
     pub mean: f64,
     pub law: Law,
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub enum Law {
     /// `tail` conditioned on `S <= longest`, which removes the probability `cut`.
     Heavy {
@@ -158,7 +105,7 @@ pub enum Law {
 impl Period {
     pub fn heavy(shape: f64, mean: f64) -> Self {
         let tail = HeavyTail::new(shape, mean);
-        let sampler = tail.sampler(0.0, 1.0, LONGEST);
+        let sampler = Powers::new(shape).sampler(tail.scale, 0.0, LONGEST);
         Self { mean, law: Law::Heavy { tail, longest: None, cut: 0.0, sampler } }
     }
 
@@ -176,7 +123,7 @@ impl Period {
             tail.mean - tail.excess(x) - x * cut >= mean * (1.0 - cut)
         }));
         let cut = tail.at_least(longest + 1);
-        let sampler = tail.sampler(cut, 1.0, longest);
+        let sampler = Powers::new(shape).sampler(tail.scale, cut, longest);
         Self { mean, law: Law::Heavy { tail, longest: Some(longest), cut, sampler } }
     }
 
@@ -187,7 +134,7 @@ impl Period {
 
     pub fn draw(&self, bits: u64) -> u64 {
         match self.law {
-            Law::Heavy { sampler, .. } => sampler.draw(bits),
+            Law::Heavy { ref sampler, .. } => sampler.draw(bits),
             Law::Geometric { per_halving } => geometric(per_halving, bits),
         }
     }
@@ -195,7 +142,7 @@ impl Period {
     /// Replaces random bits by the periods that they draw.
     pub fn draw_in_place(&self, words: &mut [u64]) {
         match self.law {
-            Law::Heavy { sampler, .. } => sampler.draw_in_place(words),
+            Law::Heavy { ref sampler, .. } => sampler.draw_in_place(words),
             Law::Geometric { per_halving } => draw_geometric(per_halving, words),
         }
     }

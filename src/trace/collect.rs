@@ -48,7 +48,7 @@ impl Cells {
             for (levels, durations) in
                 runs.levels.chunks(MOST_PAIRS).zip(runs.durations.chunks(MOST_PAIRS))
             {
-                self.push_runs(levels.into(), durations.into());
+                self.push_runs(levels.into(), durations.into(), durations.iter().sum());
             }
         }
     }
@@ -73,7 +73,7 @@ impl Cells {
     /// Adds periods that are busy (one cell a slot) and idle in turn, a busy one first.
     /// Only the first and the last may be empty.
     pub fn add_busy_and_idle(&mut self, periods: &[[u32; 2]]) {
-        self.total += periods.iter().map(|&[busy, _]| u64::from(busy)).sum::<u64>();
+        self.total += u64::from(periods.iter().map(|&[busy, _]| busy).sum::<u32>());
         if let Some(bins) = &mut self.bins {
             for &[busy, idle] in periods {
                 bins.add_run(1, busy.into());
@@ -90,13 +90,14 @@ impl Cells {
             let first = usize::from(durations[0] == 0);
             let end = durations.len() - usize::from(durations[durations.len() - 1] == 0);
             for durations in durations[first..end].chunks(MOST_PAIRS) {
-                self.push_runs(levels.slice(first..first + durations.len()), pack_u32(durations));
+                let length = durations.iter().sum::<u32>().into();
+                self.push_runs(levels.slice(first..first + durations.len()), pack_u32(durations), length);
             }
         }
     }
 
-    fn push_runs(&mut self, levels: Column, durations: Column) {
-        let span = Span::new(self.position, durations.sum() as u64);
+    fn push_runs(&mut self, levels: Column, durations: Column, length: u64) {
+        let span = Span::new(self.position, length);
         self.position = span.end;
         self.chunks.push(Chunk::new(span, Data::Runs { levels, durations }));
     }

@@ -1,6 +1,6 @@
 //! Columns of numbers held as little-endian bytes, the form in which they also travel.
 
-use std::ops::Range;
+use std::ops::{BitOr, Range};
 
 use bytemuck::Pod;
 use bytes::Bytes;
@@ -48,23 +48,19 @@ fn into_bytes<T: Pod + Send>(values: Vec<T>) -> Bytes {
 }
 
 #[inline(always)]
-fn narrow<T: Copy + Into<u64>>(values: &[T]) -> Column {
+fn narrow<T: Copy + Default + Into<u64> + BitOr<Output = T>>(values: &[T]) -> Column {
     #[inline(always)]
     fn convert<T: Copy + Into<u64>, U: Pod + Send>(
         values: &[T],
         cast: impl Fn(u64) -> U,
     ) -> Column {
-        let mut narrow = vec![U::zeroed(); values.len()];
-        for (narrow, &value) in narrow.iter_mut().zip(values) {
-            *narrow = cast(value.into());
-        }
-        Column::from_vec(narrow)
+        Column::from_vec(values.iter().map(|&value| cast(value.into())).collect())
     }
-    let mut any = 0;
+    let mut any = T::default();
     for &value in values {
-        any |= value.into();
+        any = any | value;
     }
-    match any {
+    match any.into() {
         0..=0xff => convert(values, |value| value as u8),
         0x100..=0xffff => convert(values, |value| value as u16),
         0x1_0000..=0xffff_ffff => convert(values, |value| value as u32),

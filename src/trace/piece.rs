@@ -7,10 +7,10 @@ pub const LONGEST_TILE: u64 = 1 << 31;
 
 /// The next slots of offered traffic.
 pub enum Piece<'a> {
-    /// [`burst`]s in any order, none of them reaching past `length` slots. The sink may reorder them.
+    /// [`burst`]s in any order, in one list or several, none of them reaching past `length` slots.
     Bursts {
         length: u64,
-        bursts: &'a mut Vec<u64>,
+        bursts: &'a [&'a [u64]],
     },
     Runs(&'a Runs),
     Counts(&'a [u64]),

@@ -113,14 +113,15 @@ impl Model for OnOff {
         let mut stepper = Stepper::new(self);
         let mut bursts = Vec::new();
         for (index, tile) in span.tiles(self.tile_length()).enumerate() {
-            bursts.clear();
-            match entry {
-                Entry::States(_) => stepper.step(0, &mut states, tile, Some(&mut bursts)),
-                Entry::Drawn(ranges) => {
-                    ranges.iter().for_each(|drawn| bursts.extend(&drawn[index]))
+            let parts: Vec<&[u64]> = match entry {
+                Entry::States(_) => {
+                    bursts.clear();
+                    stepper.step(0, &mut states, tile, Some(&mut bursts));
+                    vec![&bursts]
                 }
-            }
-            sink.take(Piece::Bursts { length: tile.length(), bursts: &mut bursts })?;
+                Entry::Drawn(ranges) => ranges.iter().map(|drawn| &drawn[index][..]).collect(),
+            };
+            sink.take(Piece::Bursts { length: tile.length(), bursts: &parts })?;
         }
         Ok(())
     }

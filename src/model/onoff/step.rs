@@ -31,11 +31,13 @@ pub struct Stepper<'a> {
     active: Vec<u32>,
     on: [u64; BATCH],
     off: [u64; BATCH],
+    /// Takes the bursts when only the states are wanted.
+    unwanted: Vec<u64>,
 }
 
 impl<'a> Stepper<'a> {
     pub fn new(model: &'a OnOff) -> Self {
-        Self { model, active: Vec::new(), on: [0; BATCH], off: [0; BATCH] }
+        Self { model, active: Vec::new(), on: [0; BATCH], off: [0; BATCH], unwanted: Vec::new() }
     }
 
     /// Moves `states`, of the sources from number `first` on, to the end of `tile`, and adds
@@ -49,35 +51,55 @@ impl<'a> Stepper<'a> {
     ) {
         self.finish_bursts(first, states, tile, bursts.as_deref_mut());
         let cycles = tile.length() as f64 / (self.model.on.mean + self.model.off.mean);
-        let usual = (cycles.sqrt() as usize).next_power_of_two();
-        let mut active = std::mem::take(&mut self.active);
+        let usual = ((cycles.sqrt() * 0.75) as usize).next_power_of_two();
         for round in 0.. {
-            if active.is_empty() {
+            if self.active.is_empty() {
                 break;
             }
             // Sources that keep going are in a busy stretch, and can afford longer guesses.
-            let ahead = (usual << (round / 12).min(8)).max(32 / active.len()).min(BATCH);
-            let mut still_active = 0;
-            for from in (0..active.len()).step_by(BATCH / ahead) {
-                let group = from..active.len().min(from + BATCH / ahead);
-                self.draw(first, states, &active[group.clone()], ahead);
-                let draws = self.on.chunks_exact_mut(ahead).zip(self.off.chunks_exact(ahead));
-                let mut used = 0;
-                let mut found = [0; BATCH];
-                for (place, (on, off)) in group.zip(draws) {
-                    let source = active[place];
-                    let state = &mut states[source as usize];
-                    used += walk(state, on, off, tile, &mut found[used..used + ahead]);
-                    active[still_active] = source;
-                    still_active += usize::from(state.until < tile.end);
-                }
-                if let Some(bursts) = &mut bursts {
-                    bursts.extend_from_slice(&found[..used]);
-                }
+            let bursts = bursts.as_deref_mut();
+            match (usual << (round / 12).min(8)).max(32 / self.active.len()) {
+                0..=1 => self.round::<1>(first, states, tile, bursts),
+                2..=3 => self.round::<2>(first, states, tile, bursts),
+                4..=7 => self.round::<4>(first, states, tile, bursts),
+                8..=15 => self.round::<8>(first, states, tile, bursts),
+                16..=63 => self.round::<16>(first, states, tile, bursts),
+                _ => self.round::<64>(first, states, tile, bursts),
             }
-            active.truncate(still_active);
         }
-        self.active = active;
+    }
+
+    /// Draws the next `AHEAD` cycles of every active source, and follows it through them.
+    fn round<const AHEAD: usize>(&mut self, first: usize, states: &mut [State], tile: Span, mut bursts: Option<&mut Vec<u64>>) {
+        let mut still_active = 0;
+        for from in (0..self.active.len()).step_by(BATCH / AHEAD) {
+            let group = from..self.active.len().min(from + BATCH / AHEAD);
+            let (on, off) = (&mut self.on[..group.len() * AHEAD], &mut self.off[..group.len() * AHEAD]);
+            let rows = on.as_chunks_mut::<AHEAD>().0.iter_mut().zip(off.as_chunks_mut::<AHEAD>().0);
+            for (&source, (lanes, counters)) in self.active[group.clone()].iter().zip(rows) {
+                let cycle = next_cycle(states[source as usize]);
+                *lanes = [(first + source as usize) as u64; AHEAD];
+                *counters = std::array::from_fn(|index| cycle + index as u64);
+            }
+            blocks_in_place(self.model.cycles, on, off);
+            self.model.on.draw_in_place(on);
+            self.model.off.draw_in_place(off);
+
+            let list = bursts.as_deref_mut().unwrap_or(&mut self.unwanted);
+            let (before, mut count) = (list.len(), 0);
+            list.resize(before + on.len(), 0);
+            let found = &mut list[before..];
+            for (place, (on, off)) in group.zip(on.as_chunks::<AHEAD>().0.iter().zip(off.as_chunks().0)) {
+                let source = self.active[place];
+                let state = &mut states[source as usize];
+                count += walk(state, on, off, tile, &mut found[count..count + AHEAD]);
+                self.active[still_active] = source;
+                still_active += usize::from(state.until < tile.end);
+            }
+            list.truncate(before + count);
+            self.unwanted.clear();
+        }
+        self.active.truncate(still_active);
     }
 
     /// Plays out the bursts in progress at the tile's start, and lists the active sources.
@@ -106,42 +128,26 @@ impl<'a> Stepper<'a> {
         }
         self.active.truncate(active);
     }
-
-    /// Draws the next `ahead` cycles of each source in `group`.
-    fn draw(&mut self, first: usize, states: &[State], group: &[u32], ahead: usize) {
-        let count = group.len() * ahead;
-        let (lanes, counters) = (&mut self.on[..count], &mut self.off[..count]);
-        let rows = lanes.chunks_exact_mut(ahead).zip(counters.chunks_exact_mut(ahead));
-        for (&source, (lanes, counters)) in group.iter().zip(rows) {
-            lanes.fill((first + source as usize) as u64);
-            for (counter, cycle) in counters.iter_mut().zip(next_cycle(states[source as usize])..) {
-                *counter = cycle;
-            }
-        }
-        blocks_in_place(self.model.cycles, lanes, counters);
-        self.model.on.draw_in_place(lanes);
-        self.model.off.draw_in_place(counters);
-    }
 }
 
 /// Follows an OFF source through its drawn cycles until they or the tile end, and returns how
 /// many bursts it wrote.
-#[inline]
-fn walk(source: &mut State, on: &[u64], off: &[u64], tile: Span, bursts: &mut [u64]) -> usize {
+#[inline(always)]
+fn walk<const AHEAD: usize>(source: &mut State, on: &[u64; AHEAD], off: &[u64; AHEAD], tile: Span, bursts: &mut [u64]) -> usize {
     let (length, cycle) = (tile.length(), next_cycle(*source));
     let mut offset = source.until - tile.start;
-    for (index, ((&on, &off), slot)) in on.iter().zip(off).zip(bursts).enumerate() {
+    for (index, (&on, &off)) in on.iter().zip(off).enumerate() {
         let next = offset + on + off;
         if next >= length {
-            *slot = burst(offset, on.min(length - offset));
+            bursts[index] = burst(offset, on.min(length - offset));
             let is_on = offset + on > length;
             let until = if is_on { offset + on } else { next };
             *source = state(cycle + index as u64 + 1, is_on, tile.start + until);
             return index + 1;
         }
-        *slot = burst(offset, on);
+        bursts[index] = burst(offset, on);
         offset = next;
     }
-    *source = state(cycle + on.len() as u64, false, tile.start + offset);
-    on.len()
+    *source = state(cycle + AHEAD as u64, false, tile.start + offset);
+    AHEAD
 }

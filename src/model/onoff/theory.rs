@@ -100,7 +100,7 @@ impl Theory for OnOff {
     }
 
     fn notes(&self) -> Vec<String> {
-        let memory = match (self.on.law, open_shape(&self.off)) {
+        let memory = match (&self.on.law, open_shape(&self.off)) {
             (Law::Heavy { longest: Some(longest), .. }, None) => {
                 return vec![format!(
                     "Bursts end by {longest} slots and OFF periods are geometric, so long memory ends \
