@@ -3,12 +3,20 @@
 //! Every figure is a ratio between contenders that take turns within one run, because absolute
 //! times on a shared machine mean little.
 
+mod fgn;
 mod measure;
+mod mginf;
 mod onoff;
+mod peers;
 mod process;
 mod textbook;
 
-const PARTS: &[(&str, fn())] = &[("onoff", onoff::run)];
+const PARTS: &[(&str, fn())] = &[
+    ("onoff", onoff::run),
+    ("mginf", mginf::run),
+    ("cascade", fgn::cascade),
+    ("davies-harte", fgn::davies_harte),
+];
 
 fn main() {
     let wanted: Vec<String> =

@@ -84,3 +84,20 @@ pub fn onoff(sources: u32, utilization: f64, mean_burst: f64, hurst: f64, length
     }
     output.cells as f64 / length as f64
 }
+
+/// M/G/infinity with a draw for each arrival, and a calendar of departures. It starts empty,
+/// which spares it the work of a stationary start.
+pub fn mginf(mean: f64, hurst: f64, r1: f64, length: usize) -> Vec<u32> {
+    let (mut rng, stay) = (SmallRng::seed_from_u64(1), Period::new(hurst, 1.0 / (1.0 - r1)));
+    let arrivals = rand_distr::Poisson::new(mean * (1.0 - r1)).unwrap();
+    let (mut departures, mut present) = (vec![0; length + 1], 0);
+    let step = |slot: usize| {
+        let count = rng.sample(arrivals) as u32;
+        for _ in 0..count {
+            departures[length.min(slot + stay.draw(&mut rng) as usize)] += 1;
+        }
+        present = present + count - departures[slot];
+        present
+    };
+    (0..length).map(step).collect()
+}

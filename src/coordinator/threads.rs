@@ -9,7 +9,7 @@ use super::executor::{Done, Executor, Worker};
 use super::task::Task;
 use crate::check;
 use crate::error::{Error, Result};
-use crate::numeric::fft;
+use crate::numeric::{fft, memory};
 
 /// The number of cores that this process may use.
 pub fn available() -> usize {
@@ -22,6 +22,7 @@ pub struct Threads(ThreadPool);
 
 impl Threads {
     pub fn new(threads: usize) -> Result<Self> {
+        memory::keep_buffers();
         let builder = ThreadPoolBuilder::new()
             .num_threads(check::within("threads", threads, 1..=1024)?)
             .thread_name(|index| format!("selfsim-{index}"));

@@ -4,10 +4,21 @@
 //! returns a [`Model`], and a line in [`registry`].
 
 pub mod describe;
+mod ethernet;
+mod farima;
+mod fgn;
+pub mod gaussian;
 mod load;
-pub mod onoff;
+mod marginal;
+pub mod markov;
+mod mginf;
+mod mix;
+mod onoff;
+mod poisson;
+mod ppbp;
 pub mod registry;
 pub mod source;
+mod stays;
 pub mod theory;
 
 use bytemuck::{Pod, Zeroable};
@@ -83,6 +94,11 @@ pub struct Whole {
 /// A model with its parameters and key. Everything it renders is a pure function of those.
 pub trait Model: Send + Sync {
     fn values(&self) -> Values;
+
+    /// Whether its real values are by default rounded to counts.
+    fn is_read_as_counts(&self) -> bool {
+        false
+    }
 
     fn cost(&self) -> Cost;
 

@@ -24,14 +24,12 @@ macro_rules! register {
         fn name_of(choice: &Choice) -> &'static str {
             match choice {
                 $(Choice::$variant(_) => stringify!($module),)*
-                _ => "",
             }
         }
 
         fn build_choice(choice: &mut Choice, context: &Context) -> Result<Box<dyn Model>> {
             match choice {
                 $(Choice::$variant(parameters) => super::$module::build(parameters, context),)*
-                _ => Err(Error::Cancelled),
             }
         }
     };
@@ -39,6 +37,14 @@ macro_rules! register {
 
 register! {
     Onoff => onoff, revision 1, linked true;
+    Ppbp => ppbp, revision 1, linked true;
+    Markov => markov, revision 1, linked true;
+    Mginf => mginf, revision 1, linked false;
+    Poisson => poisson, revision 1, linked false;
+    Fgn => fgn, revision 1, linked false;
+    Farima => farima, revision 1, linked false;
+    Ethernet => ethernet, revision 1, linked false;
+    Mix => mix, revision 1, linked false;
 }
 
 fn no_model() -> Error {

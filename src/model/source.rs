@@ -57,6 +57,7 @@ impl Source {
         match self.model.values() {
             Values::Runs => View::Runs,
             Values::Counts => View::Counts,
+            Values::Real if self.model.is_read_as_counts() => View::Counts,
             Values::Real => View::Samples,
             Values::Frames(_) => View::Packets,
         }

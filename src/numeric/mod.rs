@@ -1,7 +1,13 @@
 //! Arithmetic that knows nothing of traffic.
 
+pub mod blocks;
+pub mod curve;
 pub mod elementary;
 pub mod fft;
+pub mod fgn;
+pub mod levinson;
+pub mod memory;
 pub mod simd;
 pub mod solve;
 pub mod sort;
+pub mod special;

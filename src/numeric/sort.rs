@@ -22,7 +22,10 @@ impl<T: Copy + Default> Sorter<T> {
             &mut buffer[..count]
         });
         if count < SMALL {
-            sorted.iter_mut().zip(parts.iter().copied().flatten()).for_each(|(slot, &item)| *slot = item);
+            sorted
+                .iter_mut()
+                .zip(parts.iter().copied().flatten())
+                .for_each(|(slot, &item)| *slot = item);
             sorted.sort_unstable_by_key(|&item| key(item));
             return sorted;
         }
@@ -79,8 +82,11 @@ mod tests {
         for bits in 0..=32 {
             let scramble =
                 |i: u64| ((i.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) >> (32 - bits)) as u32;
-            let mut items: Vec<u32> = (0..if bits % 4 == 0 { 100 } else { 3000 }).map(scramble).collect();
-            let sorted = super::Sorter::default().sort(&[&items[..7], &[], &items[7..]], bits, |item| item).to_vec();
+            let mut items: Vec<u32> =
+                (0..if bits % 4 == 0 { 100 } else { 3000 }).map(scramble).collect();
+            let sorted = super::Sorter::default()
+                .sort(&[&items[..7], &[], &items[7..]], bits, |item| item)
+                .to_vec();
             items.sort_unstable();
             assert_eq!(sorted, items, "{bits} bits");
         }

@@ -86,6 +86,58 @@ kernel! {
     }
 }
 
+kernel! {
+    /// Fills `out` with the blocks of one lane, from counter `first` on.
+    pub fn blocks_in_order(key: Key, lane: u64, first: u64, out: &mut [[u64; 2]]) {
+        let (mut lanes, mut counters) = ([0; 128], [0; 128]);
+        for (done, out) in (0..).step_by(lanes.len()).zip(out.chunks_mut(lanes.len())) {
+            let (lanes, counters) = (&mut lanes[..out.len()], &mut counters[..out.len()]);
+            lanes.fill(lane);
+            for (offset, counter) in counters.iter_mut().enumerate() {
+                *counter = first.wrapping_add(done + offset as u64);
+            }
+            blocks_in_place(key, lanes, counters);
+            for ((block, &first), &second) in out.iter_mut().zip(&*lanes).zip(&*counters) {
+                *block = [first, second];
+            }
+        }
+    }
+}
+
+/// The words of one lane in order, for a draw that does not know how many it will need.
+pub struct Draws {
+    key: Key,
+    lane: u64,
+    counter: u64,
+    spare: Option<u64>,
+}
+
+impl Draws {
+    pub fn new(key: Key, lane: u64) -> Self {
+        Self { key, lane, counter: 0, spare: None }
+    }
+
+    #[inline]
+    pub fn bits(&mut self) -> u64 {
+        self.spare.take().unwrap_or_else(|| {
+            let [first, second] = self.key.block(self.lane, self.counter);
+            (self.counter, self.spare) = (self.counter + 1, Some(second));
+            first
+        })
+    }
+
+    #[inline]
+    pub fn uniform(&mut self) -> f64 {
+        uniform(self.bits())
+    }
+}
+
+/// A uniform number in `[0, 1)` from the upper 52 bits.
+#[inline(always)]
+pub fn to_unit(bits: u64) -> f64 {
+    f64::from_bits(bits >> 12 | 1f64.to_bits()) - 1.0
+}
+
 /// A uniform number in `(0, 1]` that keeps all 64 bits near zero, where tails are drawn.
 #[inline(always)]
 pub fn uniform(bits: u64) -> f64 {

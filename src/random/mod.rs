@@ -3,10 +3,13 @@
 //! Nothing here has hidden state: a draw is a function of a key and a counter. Laws use only
 //! `libm` and our own polynomials, because the system's maths library differs between CPUs.
 
+pub mod binomial;
 #[cfg(test)]
 pub mod fit_test;
 pub mod key;
+pub mod normal;
 pub mod pareto;
 pub mod period;
+pub mod poisson;
 
 pub use key::Key;

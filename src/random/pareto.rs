@@ -30,9 +30,11 @@ impl fmt::Debug for Powers {
 impl Powers {
     pub fn new(shape: f64) -> Self {
         let power = -1.0 / shape;
-        let mantissas: [f64; 64] = std::array::from_fn(|top| libm::pow(1.0 + (top as f64 + 0.5) / 64.0, power));
+        let mantissas: [f64; 64] =
+            std::array::from_fn(|top| libm::pow(1.0 + (top as f64 + 0.5) / 64.0, power));
         let octaves = (-127..=0).map(|exponent| libm::exp2(f64::from(exponent) * power));
-        let table: Arc<[f64]> = octaves.flat_map(|octave| mantissas.map(|mantissa| octave * mantissa)).collect();
+        let table: Arc<[f64]> =
+            octaves.flat_map(|octave| mantissas.map(|mantissa| octave * mantissa)).collect();
         Self { power, table: table.try_into().expect("128 octaves of 64 cells") }
     }
 
@@ -43,7 +45,10 @@ impl Powers {
             series[k] = series[k - 1] * (self.power - (k - 1) as f64) / k as f64;
         }
         let step = (1.0 - cut) * (0.5 / (1u64 << 63) as f64);
-        Sampler { powers: self.clone(), terms: Terms { least: cut + 0.5 * step, step, series, longest: longest as f64 } }
+        Sampler {
+            powers: self.clone(),
+            terms: Terms { least: cut + 0.5 * step, step, series, longest: longest as f64 },
+        }
     }
 }
 
@@ -124,9 +129,15 @@ mod tests {
             for shift in 0..64 {
                 let scale = 1e15 * 2f64.powf(-f64::from(shift) / shape);
                 let sampler = Powers::new(shape).sampler(scale, 0.0, 1 << 62);
-                for bits in (0..200).map(|i| (Key::new(0, 0).block(0, i)[0] | 1 << 63) >> shift).chain([u64::MAX >> shift]) {
+                for bits in (0..200)
+                    .map(|i| (Key::new(0, 0).block(0, i)[0] | 1 << 63) >> shift)
+                    .chain([u64::MAX >> shift])
+                {
                     let exact = scale * ((bits as f64 + 0.5) / 2f64.powi(64)).powf(-1.0 / shape);
-                    assert!((sampler.draw(bits) as f64 / exact - 1.0).abs() < 3e-13, "{shape} {bits}");
+                    assert!(
+                        (sampler.draw(bits) as f64 / exact - 1.0).abs() < 3e-13,
+                        "{shape} {bits}"
+                    );
                 }
             }
         }

@@ -59,7 +59,8 @@ impl Overlay {
             self.edges[count + 1] = (offset + duration) << 1;
             count += 1 + usize::from(u64::from(offset + duration) < length);
         }
-        let edges = self.sorter.sort(&[&self.edges[..count]], offset_bits(length), |edge| edge >> 1);
+        let edges =
+            self.sorter.sort(&[&self.edges[..count]], offset_bits(length), |edge| edge >> 1);
 
         let Runs { levels, durations } = &mut self.runs;
         levels.resize(count + 1, 0);

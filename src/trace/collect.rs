@@ -91,7 +91,11 @@ impl Cells {
             let end = durations.len() - usize::from(durations[durations.len() - 1] == 0);
             for durations in durations[first..end].chunks(MOST_PAIRS) {
                 let length = durations.iter().sum::<u32>().into();
-                self.push_runs(levels.slice(first..first + durations.len()), pack_u32(durations), length);
+                self.push_runs(
+                    levels.slice(first..first + durations.len()),
+                    pack_u32(durations),
+                    length,
+                );
             }
         }
     }

@@ -6,6 +6,7 @@ pub mod chunk;
 pub mod clock;
 pub mod collect;
 pub mod column;
+pub mod gather;
 pub mod packets;
 pub mod piece;
 pub mod time_bins;

@@ -17,7 +17,7 @@ use crate::trace::piece::{LONGEST_TILE, Piece, Sink};
 use step::Stepper;
 
 /// Bursts in a tile, chosen so that sorting them stays in the second-level cache.
-const TILE_BURSTS: f64 = 28_000.0;
+const TILE_BURSTS: f64 = 36_000.0;
 /// Most bursts in a slice if every period were as short as periods get.
 const WORST_SLICE_BURSTS: f64 = 8e6;
 
@@ -37,7 +37,7 @@ pub fn build(spec: &mut proto::OnOff, context: &Context) -> Result<Box<dyn Model
     let sources = check::or_default("sources", &mut spec.sources, 500, 1..=MOST_SOURCES as u32)?;
 
     // The paper prints E[ON] (1 - U/N) here, which does not give the load U.
-    let mean_off = |sources: u32| mean_on * (f64::from(sources) / offered - 1.0);
+    let mean_off = |sources: u32| mean_on * (f64::from(sources) - offered) / offered;
     if mean_off(sources) <= 1.0 {
         let near = (offered * (mean_on + 1.0) / mean_on) as u32;
         let enough = (near.max(sources)..).find(|&sources| mean_off(sources) > 1.0).unwrap_or(near);

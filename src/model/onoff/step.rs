@@ -70,11 +70,18 @@ impl<'a> Stepper<'a> {
     }
 
     /// Draws the next `AHEAD` cycles of every active source, and follows it through them.
-    fn round<const AHEAD: usize>(&mut self, first: usize, states: &mut [State], tile: Span, mut bursts: Option<&mut Vec<u64>>) {
+    fn round<const AHEAD: usize>(
+        &mut self,
+        first: usize,
+        states: &mut [State],
+        tile: Span,
+        mut bursts: Option<&mut Vec<u64>>,
+    ) {
         let mut still_active = 0;
         for from in (0..self.active.len()).step_by(BATCH / AHEAD) {
             let group = from..self.active.len().min(from + BATCH / AHEAD);
-            let (on, off) = (&mut self.on[..group.len() * AHEAD], &mut self.off[..group.len() * AHEAD]);
+            let (on, off) =
+                (&mut self.on[..group.len() * AHEAD], &mut self.off[..group.len() * AHEAD]);
             let rows = on.as_chunks_mut::<AHEAD>().0.iter_mut().zip(off.as_chunks_mut::<AHEAD>().0);
             for (&source, (lanes, counters)) in self.active[group.clone()].iter().zip(rows) {
                 let cycle = next_cycle(states[source as usize]);
@@ -89,7 +96,9 @@ impl<'a> Stepper<'a> {
             let (before, mut count) = (list.len(), 0);
             list.resize(before + on.len(), 0);
             let found = &mut list[before..];
-            for (place, (on, off)) in group.zip(on.as_chunks::<AHEAD>().0.iter().zip(off.as_chunks().0)) {
+            for (place, (on, off)) in
+                group.zip(on.as_chunks::<AHEAD>().0.iter().zip(off.as_chunks().0))
+            {
                 let source = self.active[place];
                 let state = &mut states[source as usize];
                 count += walk(state, on, off, tile, &mut found[count..count + AHEAD]);
@@ -133,7 +142,13 @@ impl<'a> Stepper<'a> {
 /// Follows an OFF source through its drawn cycles until they or the tile end, and returns how
 /// many bursts it wrote.
 #[inline(always)]
-fn walk<const AHEAD: usize>(source: &mut State, on: &[u64; AHEAD], off: &[u64; AHEAD], tile: Span, bursts: &mut [u64]) -> usize {
+fn walk<const AHEAD: usize>(
+    source: &mut State,
+    on: &[u64; AHEAD],
+    off: &[u64; AHEAD],
+    tile: Span,
+    bursts: &mut [u64],
+) -> usize {
     let (length, cycle) = (tile.length(), next_cycle(*source));
     let mut offset = source.until - tile.start;
     for (index, (&on, &off)) in on.iter().zip(off).enumerate() {

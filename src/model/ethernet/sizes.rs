@@ -1,0 +1,85 @@
+//! The map from a standard normal X to a frame size, `round(clamp(a 2^X + b))`.
+//!
+//! The paper normalises before it clamps, which misses its own targets by a fifth of the standard
+//! deviation. Here a and b are solved so that the clamped sizes have the wanted moments.
+
+use std::f64::consts::LN_2;
+
+use crate::numeric::elementary::{confine, exp2};
+use crate::numeric::simd::kernel;
+use crate::numeric::solve::bisect;
+use crate::numeric::special::normal_tail;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Sizes {
+    pub scale: f64,
+    pub shift: f64,
+    pub least: f64,
+    pub most: f64,
+}
+
+impl Sizes {
+    /// The variance must be below `(mean - least)(most - mean)`, which only two sizes reach.
+    pub fn solve(mean: f64, std_dev: f64, least: f64, most: f64) -> Self {
+        // Working about the mean keeps the second moment from cancelling.
+        let centred = |scale, shift| Self { scale, shift, least: least - mean, most: most - mean };
+        let with_mean = |log_scale: f64| {
+            let scale = libm::exp(log_scale);
+            centred(
+                scale,
+                bisect(least - mean - 1e3 * scale, most - mean, |shift| {
+                    centred(scale, shift).moments()[0] > 0.0
+                }),
+            )
+        };
+        let solved = with_mean(bisect(0.0, libm::log(1e4 * (most - least)), |log_scale| {
+            with_mean(log_scale).moments()[1] > std_dev * std_dev
+        }));
+        Self { scale: solved.scale, shift: solved.shift + mean, least, most }
+    }
+
+    /// The X at which the unclamped size is `size`.
+    fn normal_at(&self, size: f64) -> f64 {
+        libm::log2(((size - self.shift) / self.scale).max(1e-300))
+    }
+
+    /// The mean and mean square of the clamped size, before rounding.
+    fn moments(&self) -> [f64; 2] {
+        let (low, high) = (self.normal_at(self.least), self.normal_at(self.most));
+        let [inside, first, second] = [0.0, LN_2, 2.0 * LN_2]
+            .map(|s| libm::exp(s * s / 2.0) * (normal_tail(low - s) - normal_tail(high - s)));
+        let (a, b, below, above) = (self.scale, self.shift, normal_tail(-low), normal_tail(high));
+        [
+            self.least * below + self.most * above + a * first + b * inside,
+            self.least * self.least * below
+                + self.most * self.most * above
+                + a * a * second
+                + 2.0 * a * b * first
+                + b * b * inside,
+        ]
+    }
+
+    /// The exact mean and variance of the whole-byte sizes.
+    pub fn rounded_moments(&self) -> (f64, f64) {
+        let (mut mean, mut square) = (0.0, 0.0);
+        for over in (1..=(self.most - self.least) as u32).map(f64::from) {
+            let at_least = normal_tail(self.normal_at(self.least + over - 0.5));
+            (mean, square) = (mean + at_least, square + (2.0 * over - 1.0) * at_least);
+        }
+        (self.least + mean, square - mean * mean)
+    }
+
+    pub fn apply(&self, values: &mut [f64]) {
+        to_sizes(*self, values);
+    }
+}
+
+kernel! {
+    fn to_sizes(sizes: Sizes, values: &mut [f64]) {
+        // Adding and removing 2^52 rounds to the nearest whole number.
+        const ROUND: f64 = (1u64 << 52) as f64;
+        for value in values {
+            *value = confine(sizes.scale * exp2(*value) + sizes.shift, sizes.least, sizes.most) + ROUND - ROUND;
+        }
+    }
+}

@@ -1,0 +1,231 @@
+//! Stationary Gaussian processes: a [`Process`], a method of sampling it, and a marginal.
+
+mod arma;
+pub mod cascade;
+pub mod process;
+mod whole;
+
+use std::sync::{Arc, Mutex};
+
+use super::marginal::{Marginal, Shrinkage};
+use super::{Context, Cost, Entry, Model, Theory, Values, Whole};
+use crate::check::{self, Plain, between};
+use crate::error::{Error, Result};
+use crate::proto::{self, Method};
+use crate::random::Key;
+use crate::trace::Span;
+use crate::trace::chunk::MOST_VALUES;
+use crate::trace::piece::{Piece, Sink};
+use cascade::Cascade;
+pub use process::Process;
+
+/// The fields that the Gaussian models' messages share.
+pub struct Settings<'a> {
+    pub mean: &'a mut Option<f64>,
+    pub std_dev: &'a mut Option<f64>,
+    pub method: &'a mut i32,
+    pub total_length: &'a mut Option<u64>,
+    pub marginal: &'a Option<proto::Marginal>,
+}
+
+pub fn hurst(hurst: &mut Option<f64>) -> Result<f64> {
+    check::or_default("hurst", hurst, 0.8, between(0.0, 1.0))
+}
+
+enum Sampler {
+    Cascade(Box<Cascade>),
+    /// The samples are made when the first slice needs them.
+    Whole {
+        method: Method,
+        length: u64,
+        key: Key,
+        samples: Mutex<Option<Arc<Vec<f64>>>>,
+    },
+}
+
+enum Scale {
+    Linear { mean: f64, std_dev: f64 },
+    Mapped(Marginal),
+}
+
+struct Gaussian {
+    process: Process,
+    sampler: Sampler,
+    scale: Scale,
+}
+
+pub fn build(
+    process: Process,
+    settings: Settings<'_>,
+    context: &Context,
+) -> Result<Box<dyn Model>> {
+    let scale = match (settings.marginal, *settings.mean, *settings.std_dev) {
+        (None, ..) => Scale::Linear {
+            mean: check::or_default("mean", settings.mean, 0.0, -1e100..=1e100)?,
+            std_dev: check::or_default("std_dev", settings.std_dev, 1.0, 1e-100..=1e100)?,
+        },
+        (Some(_), Some(mean), _) => {
+            return Err(Error::range("mean", Plain(mean), "unset when a marginal gives the mean"));
+        }
+        (Some(_), _, Some(std_dev)) => {
+            return Err(Error::range("std_dev", Plain(std_dev), "unset when a marginal gives it"));
+        }
+        (Some(_), ..) if process.hurst < 0.5 => {
+            return Err(Error::range(
+                "hurst",
+                Plain(process.hurst),
+                "at least 0.5 with a marginal, which would turn a lower H into 0.5",
+            ));
+        }
+        (Some(marginal), ..) => Scale::Mapped(Marginal::new(marginal)?),
+    };
+    let sampler = match (
+        check::choice("method", settings.method, Method::Cascade)?,
+        *settings.total_length,
+    ) {
+        (Method::Cascade, Some(length)) => {
+            return Err(Error::range(
+                "total_length",
+                length,
+                "unset for the cascade, which has no end",
+            ));
+        }
+        (Method::Cascade, None) => Sampler::Cascade(Box::new(Cascade::new(&process, context.key)?)),
+        (method, given) => {
+            *settings.total_length = given.or(context.end);
+            let (length, limit) = (settings.total_length.unwrap_or(1), whole::longest(method));
+            if !(1..=limit).contains(&length) {
+                let allowed = format!(
+                    "from 1 to {limit} for this method (it defaults to start + length); the cascade has no limit"
+                );
+                return Err(Error::range("total_length", length, allowed));
+            }
+            Sampler::Whole { method, length, key: context.key, samples: Mutex::default() }
+        }
+    };
+    Ok(Box::new(Gaussian { process, sampler, scale }))
+}
+
+impl Gaussian {
+    fn deliver(&self, mut values: Vec<f64>, sink: &mut dyn Sink) -> Result<()> {
+        match self.scale {
+            Scale::Linear { mean: 0.0, std_dev: 1.0 } => {}
+            Scale::Linear { mean, std_dev } => {
+                values.iter_mut().for_each(|value| *value = mean + std_dev * *value)
+            }
+            Scale::Mapped(ref marginal) => marginal.apply(&mut values),
+        }
+        sink.take(Piece::Samples(values))
+    }
+
+    fn shrinkage(&self) -> Option<Shrinkage> {
+        if let Scale::Mapped(marginal) = &self.scale {
+            Some(Shrinkage::of_marginal(marginal))
+        } else {
+            None
+        }
+    }
+}
+
+impl Model for Gaussian {
+    fn values(&self) -> Values {
+        Values::Real
+    }
+
+    fn cost(&self) -> Cost {
+        match &self.sampler {
+            Sampler::Cascade(cascade) => cascade.cost(),
+            Sampler::Whole { .. } => {
+                Cost { per_slot: 2.0, per_slice: 0.0, changes: 1.0, longest: 1 << 21 }
+            }
+        }
+    }
+
+    fn theory(&self) -> &dyn Theory {
+        self
+    }
+
+    fn render(&self, span: Span, _: Entry<'_>, sink: &mut dyn Sink) -> Result<()> {
+        let mut pieces = span.tiles(MOST_VALUES as u64);
+        match &self.sampler {
+            Sampler::Cascade(cascade) => {
+                let mut reader = cascade.reader();
+                pieces.try_for_each(|piece| self.deliver(reader.read(piece), sink))
+            }
+            Sampler::Whole { method, length, key, samples } => {
+                let mut made =
+                    samples.lock().map_err(|_| Error::Failed("making the trace failed".into()))?;
+                if made.is_none() {
+                    *made = Some(Arc::new(whole::sample(
+                        &self.process,
+                        *method,
+                        *length as usize,
+                        *key,
+                        sink,
+                    )?));
+                }
+                let all = made.clone().unwrap_or_default();
+                drop(made);
+                pieces.try_for_each(|piece| {
+                    self.deliver(all[piece.start as usize..piece.end as usize].to_vec(), sink)
+                })
+            }
+        }
+    }
+
+    fn whole(&self) -> Option<Whole> {
+        let Sampler::Whole { method, length, .. } = self.sampler else { return None };
+        Some(Whole { length, bytes: whole::peak_bytes(&self.process, method, length) })
+    }
+
+    fn uses_fft(&self) -> bool {
+        true
+    }
+}
+
+impl Theory for Gaussian {
+    fn mean(&self) -> f64 {
+        match self.scale {
+            Scale::Linear { mean, .. } | Scale::Mapped(Marginal { mean, .. }) => mean,
+        }
+    }
+
+    fn variance(&self) -> f64 {
+        match &self.scale {
+            Scale::Linear { std_dev, .. } => std_dev * std_dev,
+            Scale::Mapped(marginal) => marginal.variance,
+        }
+    }
+
+    fn hurst(&self) -> f64 {
+        self.process.hurst
+    }
+
+    fn autocorrelation(&self, last: usize) -> Vec<f64> {
+        let r = self.process.autocorrelation(last);
+        match self.shrinkage() {
+            Some(shrinkage) => shrinkage.autocorrelation(r),
+            None => r,
+        }
+    }
+
+    fn spread(&self, length: u64) -> f64 {
+        let unit = self.process.spread(length);
+        self.shrinkage()
+            .map_or(unit * self.variance().sqrt(), |shrinkage| shrinkage.spread(unit, length))
+    }
+
+    fn derived(&self) -> Vec<(String, f64)> {
+        let mut values = self.process.derived();
+        values.extend(self.shrinkage().iter().flat_map(Shrinkage::derived));
+        values
+    }
+
+    fn notes(&self) -> Vec<String> {
+        let mut notes = self.shrinkage().map(|shrinkage| shrinkage.notes()).unwrap_or_default();
+        if let Sampler::Whole { method: Method::Paxson, .. } = self.sampler {
+            notes.push("Paxson's method is approximate: it lacks the scales beyond the trace, so its autocorrelation is lower than this.".into());
+        }
+        notes
+    }
+}

@@ -1,0 +1,12 @@
+//! Independent Poisson counts.
+
+use super::stays::{Occupancy, Stays};
+use super::{Context, Model, Values};
+use crate::check;
+use crate::error::Result;
+use crate::proto;
+
+pub fn build(spec: &mut proto::Poisson, context: &Context) -> Result<Box<dyn Model>> {
+    let mean = check::or_default("mean", &mut spec.mean, 0.8, 1e-9..=1e7)?;
+    Ok(Box::new(Occupancy { stays: Stays::new(mean, None, context.key), values: Values::Counts }))
+}

@@ -1,0 +1,246 @@
+//! Poisson arrivals that each stay a while: the number present, for any slice directly.
+//!
+//! A Poisson process splits into independent ones (Sousa-Vieira et al., 2002). Stays so common
+//! that a slot has [`TABLE_FROM`] of them or more get a count for each slot and duration. The rest
+//! are drawn one by one, in [`bands`] of doubling length. Every draw is keyed by its own time,
+//! negative times included, so the trace is stationary with no start-up and no state.
+
+mod bands;
+
+use super::theory::{named, stable_spread, variance_of_mean};
+use super::{Cost, Entry, Model, Theory, Values};
+use crate::error::Result;
+use crate::numeric::simd::kernel;
+use crate::random::Key;
+use crate::random::period::HeavyTail;
+use crate::random::poisson::PoissonSeries;
+use crate::trace::Span;
+use crate::trace::chunk::MOST_PAIRS;
+use crate::trace::piece::{LONGEST_TILE, Piece, Sink, burst};
+use bands::Bands;
+
+/// The mean count from which a duration gets a table: the cost of a table draw over that of a
+/// single arrival. The paper, which counts draws, uses 1. It is part of every trace.
+const TABLE_FROM: f64 = 0.1;
+/// Slots drawn from one table before turning to the next, few enough to stay in the first cache.
+const TABLE_TILE: usize = 4096;
+const TILE_BURSTS: f64 = 28_000.0;
+
+pub struct Stays {
+    /// Arrivals a slot.
+    rate: f64,
+    /// The law of a stay; `None` if each lasts one slot.
+    law: Option<HeavyTail>,
+    /// The counts of each tabled duration, in increasing order.
+    tables: Vec<(usize, PoissonSeries)>,
+    bands: Bands,
+}
+
+/// The largest duration with at least `threshold` arrivals a slot, or 0.
+fn last_common(rate: f64, law: &HeavyTail, threshold: f64) -> u64 {
+    let is_common = |&k: &u64| rate * (law.at_least(k) - law.at_least(k + 1)) > threshold;
+    // The chances rise until just past the scale, and fall from there.
+    let peak = law.scale.ceil() as u64;
+    (peak..).take_while(is_common).last().or(Some(peak - 1).filter(is_common)).unwrap_or(0)
+}
+
+impl Stays {
+    pub fn new(rate: f64, law: Option<HeavyTail>, key: Key) -> Self {
+        let table = |(duration, mean): (u64, f64)| {
+            (duration as usize, PoissonSeries::new(mean, key.child(0).child(duration)))
+        };
+        let Some(law) = law else {
+            let tables = Vec::from_iter((rate > TABLE_FROM).then(|| table((1, rate))));
+            let bands =
+                Bands::of_single_slots(if tables.is_empty() { rate } else { 0.0 }, key.child(1));
+            return Self { rate, law, tables, bands };
+        };
+        // A stay is floor(X + U). The tables take those with X below `last`, and the bands the rest.
+        let last = last_common(rate, &law, TABLE_FROM);
+        let beyond =
+            |k: u64| if k < last { law.at_least(k + 1) } else { law.pareto_tail(last as f64) };
+        let means =
+            ((law.scale as u64).max(1)..=last).map(|k| (k, rate * (law.at_least(k) - beyond(k))));
+        let tables = means.filter(|&(_, mean)| mean > 0.0).map(table).collect();
+        Self {
+            rate,
+            law: Some(law),
+            tables,
+            bands: Bands::new(rate, &law, law.scale.max(last as f64), key.child(1)),
+        }
+    }
+
+    fn longest_table(&self) -> usize {
+        self.tables.last().map_or(0, |table| table.0)
+    }
+
+    /// Each tile looks again at the stays in progress, so it must hold enough new ones to pay for that.
+    fn tile_length(&self) -> u64 {
+        ((TILE_BURSTS.max(self.bands.present) / self.rate) as u64).clamp(1, LONGEST_TILE)
+    }
+
+    pub fn cost(&self) -> Cost {
+        let (tables, revisit) = (self.tables.len() as f64, 4000.0 + 20.0 * self.bands.present);
+        let changes = 2.0 * self.rate;
+        if self.tables.is_empty() {
+            let per_slot = 14.0 * self.rate + revisit / self.tile_length() as f64;
+            return Cost { per_slot, per_slice: revisit, changes, longest: u64::MAX };
+        }
+        let per_slice = revisit + tables * (self.longest_table() as f64 + 50.0);
+        Cost {
+            per_slot: 2.0 + tables + 8.0 * self.bands.rate,
+            per_slice,
+            changes,
+            longest: 1 << 21,
+        }
+    }
+
+    pub fn render(&self, span: Span, sink: &mut dyn Sink) -> Result<()> {
+        if self.tables.is_empty() {
+            self.render_bursts(span, sink)
+        } else {
+            self.render_counts(span, sink)
+        }
+    }
+
+    fn render_bursts(&self, span: Span, sink: &mut dyn Sink) -> Result<()> {
+        let mut bursts = Vec::new();
+        for tile in span.tiles(self.tile_length()) {
+            bursts.clear();
+            bursts.resize(self.bands.eternal as usize, burst(0, tile.length()));
+            self.bands.visit(tile, |starts, ends| {
+                let mut count = bursts.len();
+                bursts.resize(count + starts.len(), 0);
+                for (&start, &end) in starts.iter().zip(ends) {
+                    bursts[count] = burst(start, end - start);
+                    count += usize::from(end > start);
+                }
+                bursts.truncate(count);
+            });
+            sink.take(Piece::Bursts { length: tile.length(), bursts: &[&bursts] })?;
+        }
+        Ok(())
+    }
+
+    /// Marks each arrival and departure in an array of steps, and sums that.
+    fn render_counts(&self, span: Span, sink: &mut dyn Sink) -> Result<()> {
+        let first = (span.start as i64 - self.longest_table() as i64) & !7;
+        let (lead, length) = ((span.start as i64 - first) as usize, span.length() as usize);
+        let mut steps = vec![0u32; lead + length + self.longest_table() + 8];
+        let mut blocks = [[0; 2]; TABLE_TILE / 8];
+        for from in (0..lead + length).step_by(TABLE_TILE) {
+            let blocks = &mut blocks[..TABLE_TILE.min(lead + length - from).div_ceil(8)];
+            for (duration, table) in &self.tables {
+                mark(&mut steps[from..], table.fill(first + from as i64, blocks), *duration);
+            }
+            sink.proceed()?;
+        }
+        let within = &mut steps[lead..];
+        self.bands.visit(span, |starts, ends| {
+            for (&start, &end) in starts.iter().zip(ends) {
+                within[start as usize] = within[start as usize].wrapping_add(1);
+                within[end as usize] = within[end as usize].wrapping_sub(1);
+            }
+        });
+
+        let constant = self.bands.eternal
+            + self
+                .tables
+                .iter()
+                .map(|(duration, table)| *duration as u64 * table.law.least)
+                .sum::<u64>();
+        let mut level =
+            steps[..lead].iter().fold(constant as u32, |level, &step| level.wrapping_add(step));
+        let mut counts = Vec::new();
+        for steps in steps[lead..lead + length].chunks(MOST_PAIRS) {
+            counts.clear();
+            counts.extend(steps.iter().map(|&step| {
+                level = level.wrapping_add(step);
+                u64::from(level)
+            }));
+            sink.take(Piece::Counts(&counts))?;
+        }
+        Ok(())
+    }
+
+    /// The autocorrelation, which is the chance that a stay in progress lasts `lag` more slots.
+    pub fn correlation(&self, lag: f64) -> f64 {
+        self.law.map_or(f64::from(lag == 0.0), |law| law.excess(lag) / law.mean)
+    }
+}
+
+kernel! {
+    fn mark(steps: &mut [u32], arrivals: &[u16], duration: usize) {
+        for (step, &count) in steps.iter_mut().zip(arrivals) {
+            *step = step.wrapping_add(count.into());
+        }
+        for (step, &count) in steps[duration..].iter_mut().zip(arrivals) {
+            *step = step.wrapping_sub(count.into());
+        }
+    }
+}
+
+impl Theory for Stays {
+    fn mean(&self) -> f64 {
+        self.rate * self.law.map_or(1.0, |law| law.mean)
+    }
+
+    fn variance(&self) -> f64 {
+        self.mean()
+    }
+
+    fn hurst(&self) -> f64 {
+        self.law.map_or(0.5, |law| (3.0 - law.shape) / 2.0)
+    }
+
+    fn autocorrelation(&self, last: usize) -> Vec<f64> {
+        (0..=last).map(|lag| self.correlation(lag as f64)).collect()
+    }
+
+    fn spread(&self, length: u64) -> f64 {
+        let (n, arrivals) = (length as f64, self.rate * length as f64);
+        let normal = (self.mean() * variance_of_mean(length, |lag| self.correlation(lag))).sqrt();
+        self.law.map_or(normal, |law| {
+            normal.min(
+                stable_spread(law.shape, law.scale, arrivals).hypot(law.mean * arrivals.sqrt()) / n,
+            )
+        })
+    }
+
+    fn derived(&self) -> Vec<(String, f64)> {
+        let Some(law) = &self.law else { return Vec::new() };
+        named([
+            ("arrival_rate", self.rate),
+            ("mean_stay", law.mean),
+            ("shape", law.shape),
+            ("m", law.paper_m()),
+            ("tabled_durations", self.longest_table() as f64),
+            ("draws_per_slot", self.tables.len() as f64 + self.bands.rate),
+            ("paper_k", last_common(self.rate, law, 1.0) as f64),
+        ])
+    }
+}
+
+/// The stays alone, as a model.
+pub struct Occupancy {
+    pub stays: Stays,
+    pub values: Values,
+}
+
+impl Model for Occupancy {
+    fn values(&self) -> Values {
+        self.values
+    }
+
+    fn cost(&self) -> Cost {
+        self.stays.cost()
+    }
+
+    fn theory(&self) -> &dyn Theory {
+        &self.stays
+    }
+
+    fn render(&self, span: Span, _: Entry<'_>, sink: &mut dyn Sink) -> Result<()> {
+        self.stays.render(span, sink)
+    }
+}
