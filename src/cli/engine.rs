@@ -7,7 +7,7 @@ use crate::coordinator::generate::Trace;
 use crate::coordinator::{Coordinator, threads};
 use crate::error::{Error, Result};
 use crate::format::{text, units};
-use crate::proto::GenerateRequest;
+use crate::proto::{AnalyzeResponse, Estimator, GenerateRequest};
 use crate::rpc::client::Client;
 use crate::rpc::metrics::Metrics;
 use crate::rpc::runtime;
@@ -122,6 +122,17 @@ impl EngineArgs {
 }
 
 impl Engine {
+    pub fn analyze(
+        &self,
+        request: GenerateRequest,
+        methods: &[Estimator],
+    ) -> Result<AnalyzeResponse> {
+        match self {
+            Self::Here(coordinator, _) => coordinator.analyze(request, methods),
+            Self::Server(client) => client.analyze(request, methods),
+        }
+    }
+
     pub fn generate(&self, request: GenerateRequest) -> Result<Trace> {
         match self {
             Self::Here(coordinator, _) => coordinator.generate(request),

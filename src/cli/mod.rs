@@ -1,14 +1,20 @@
 //! The command line: one file a subcommand, and the flags that several share.
 
+mod analyze;
 mod describe;
 mod engine;
+mod fit;
 mod generate;
 mod health;
+mod input;
 mod listen;
 mod logging;
 mod models;
 mod output;
+mod overflow;
 mod progress;
+mod queue;
+mod results;
 mod serve;
 mod signals;
 mod spec;
@@ -44,6 +50,14 @@ enum Command {
     Describe(describe::Args),
     /// List the models
     Models(models::Args),
+    /// Measure a trace: its moments, autocorrelation and H
+    Analyze(analyze::Args),
+    /// Fit a model to a trace, and write its spec
+    Fit(fit::Args),
+    /// Feed traffic to a queue, for its loss, delay and tail
+    Queue(queue::Args),
+    /// Estimate the chance of a rare overflow, by importance sampling
+    Overflow(overflow::Args),
     /// Serve traces over gRPC
     Serve(serve::Args),
     /// Do tasks for coordinators
@@ -71,6 +85,10 @@ fn run(chosen: Command) -> anyhow::Result<()> {
         Command::Gen(args) => generate::run(args),
         Command::Describe(args) => describe::run(args),
         Command::Models(args) => models::run(args),
+        Command::Analyze(args) => analyze::run(args),
+        Command::Fit(args) => fit::run(args),
+        Command::Queue(args) => queue::run(args),
+        Command::Overflow(args) => overflow::run(args),
         Command::Serve(args) => serve::run(args),
         Command::Worker(args) => worker::run(args),
         Command::Health(args) => health::run(args),

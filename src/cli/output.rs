@@ -9,6 +9,7 @@ use prost::Name;
 use crate::error::Error;
 use crate::format::message::{Spelling, to_json};
 use crate::format::write::target::Target;
+use crate::proto::Spec;
 
 /// Writes a line to standard error, with any control characters from a user's text made visible.
 /// A closed standard error is no reason to fail.
@@ -33,6 +34,16 @@ pub fn print(text: impl Display) -> anyhow::Result<()> {
 
 pub fn print_json(message: &impl Name) -> anyhow::Result<()> {
     print(format_args!("{:#}", to_json(message, Spelling::Proto)))
+}
+
+/// A spec's settings on one line.
+pub fn one_line(spec: &Spec) -> String {
+    spec.to_toml()
+        .lines()
+        .filter(|line| !line.is_empty())
+        .collect::<Vec<_>>()
+        .join(", ")
+        .replace("],", "]")
 }
 
 /// Rows as columns of even width, the first aligned left and the others right.

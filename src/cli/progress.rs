@@ -20,3 +20,18 @@ pub fn bar(length: Option<u64>, unit: &'static str, is_wanted: bool) -> Progress
     }
     bar
 }
+
+/// A sign of life for work that tells nothing of its progress.
+pub fn spinner() -> ProgressBar {
+    let bar = bar(None, "", true);
+    bar.set_style(
+        ProgressStyle::with_template("{spinner} {elapsed}").expect("the template is valid"),
+    );
+    bar
+}
+
+/// Runs work that tells the share of itself that is done.
+pub fn of_shares<T>(work: impl FnOnce(&dyn Fn(f64)) -> T) -> T {
+    let bar = bar(Some(1000), "", true);
+    work(&|share| bar.set_position((1000.0 * share) as u64))
+}

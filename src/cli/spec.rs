@@ -6,9 +6,12 @@ use clap::{Arg, ArgMatches, Command, FromArgMatches};
 use prost::Name;
 use prost_reflect::{DynamicMessage, FieldDescriptor, Value};
 
+use super::input::Input;
+use super::output;
 use crate::error::{Error, Result};
 use crate::format::tree::Tree;
 use crate::format::{message, spec_file};
+use crate::model::marginal::MOST_EMPIRICAL;
 use crate::proto::{Spec, schema};
 
 #[derive(clap::Args)]
@@ -130,6 +133,24 @@ impl SpecArgs {
         self.spec.is_some() || self.model.0.is_some()
     }
 
+    /// Whether the flags, or the spec from the file, name a model.
+    pub fn names_model(&self, from_file: Option<&Spec>) -> bool {
+        self.model.0.is_some() || from_file.is_some_and(|spec| spec.model.is_some())
+    }
+
+    /// Fails if a flag was given, for a command that is reading a trace file instead.
+    pub fn check_unused(&self) -> Result<()> {
+        match schema::first_difference(
+            &schema::to_dynamic(&self.apply(None)?),
+            &schema::to_dynamic(&Spec::default()),
+        ) {
+            Some([field, value, _]) => {
+                Err(Error::range(&field, value, "left out when the traffic is a file"))
+            }
+            None => Ok(()),
+        }
+    }
+
     /// The request in the spec file, or an empty one.
     pub fn read<M: Name + Default>(&self) -> Result<M> {
         self.spec.as_deref().map_or_else(|| Ok(M::default()), spec_file::read_request)
@@ -178,7 +199,28 @@ fn set_parameters(
     parameters: &mut DynamicMessage,
     flags: &[(FieldDescriptor, String)],
 ) -> Result<()> {
-    flags
-        .iter()
-        .try_for_each(|(field, text)| message::set(parameters, field, &Tree::Scalar(text.clone())))
+    flags.iter().try_for_each(|(field, text)| {
+        let tree = text
+            .strip_prefix("empirical:file=")
+            .map_or_else(|| Ok(Tree::Scalar(text.clone())), empirical)?;
+        message::set(parameters, field, &tree)
+    })
+}
+
+/// The law of a file's values. The spec holds them, or evenly spaced quantiles of very many,
+/// since a server never reads a path.
+fn empirical(path: &str) -> Result<Tree> {
+    let mut values = Input { path: path.as_ref(), options: Default::default() }.read_whole()?.0;
+    values.sort_unstable_by(f64::total_cmp);
+    let count = values.len().min(MOST_EMPIRICAL);
+    if count < values.len() {
+        output::note(format_args!("the marginal keeps {count} evenly spaced quantiles of them"));
+    }
+    let list = (0..count).map(|rank| {
+        Tree::Scalar(format!("{:?}", values[(2 * rank + 1) * values.len() / (2 * count)]))
+    });
+    Ok(Tree::Map(vec![(
+        "empirical".into(),
+        Tree::Map(vec![("values".into(), Tree::List(list.collect()))]),
+    )]))
 }

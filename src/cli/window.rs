@@ -1,7 +1,6 @@
 //! The flags that choose a part of a trace.
 
-use std::str::FromStr;
-
+use crate::error::{Error, Result};
 use crate::format::units;
 use crate::proto::GenerateRequest;
 
@@ -28,34 +27,15 @@ impl WindowArgs {
                 (self.length, self.duration, forever);
         }
     }
-}
 
-/// The width of a bin.
-#[derive(Debug, Clone, Copy)]
-pub enum Bin {
-    Slots(u64),
-    Nanoseconds(u64),
-}
-
-impl Bin {
-    /// A request's `bin` and `bin_ns`.
-    pub fn fields(self) -> (Option<u64>, Option<u64>) {
-        match self {
-            Self::Slots(slots) => (Some(slots), None),
-            Self::Nanoseconds(nanos) => (None, Some(nanos)),
+    /// Fails if a flag was given, for a command that is reading a file instead.
+    pub fn check_unused(&self) -> Result<()> {
+        match self.start.or(self.length).or(self.duration) {
+            Some(_) => Err(Error::invalid(
+                "length",
+                "it, start and duration are for a model; a file is read whole",
+            )),
+            None => Ok(()),
         }
-    }
-}
-
-impl FromStr for Bin {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let bin = units::count(text)
-            .map(Self::Slots)
-            .or_else(|_| units::nanoseconds(text).map(Self::Nanoseconds));
-        bin.map_err(|_| {
-            format!("got {text:?}, but it must be a whole number of slots, or a time such as 10ms")
-        })
     }
 }

@@ -144,7 +144,7 @@ impl<J: Job> Driver<J> {
             Err(Error::Unavailable(problem) | Error::Failed(problem))
                 if !self.executor.is_local() =>
             {
-                tracing::debug!(%problem, "a task failed and will run again");
+                tracing::warn!(problem, "a task failed and will run again");
                 self.scheduler.failed(attempt, problem, self.epoch.elapsed());
             }
             Err(error) => return Err(error),

@@ -146,7 +146,7 @@ struct Generation {
 impl Generation {
     async fn new(plan: Arc<Plan>, coordinator: &Coordinator) -> Result<Box<Self>> {
         let model = &plan.source.model;
-        let is_held_whole = model.whole().is_some_and(|whole| whole.bytes > 0);
+        let is_held_whole = plan.source.whole_bytes() > 0;
         let executor =
             if is_held_whole { coordinator.local.clone() } else { coordinator.executor.clone() };
         let cpu_class = coordinator.choose_cpu_class(&*executor, plan.origin.cpu_class).await?;

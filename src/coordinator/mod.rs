@@ -8,6 +8,7 @@ pub mod driver;
 pub mod executor;
 pub mod generate;
 pub mod plan;
+pub mod questions;
 pub mod render;
 pub mod scheduler;
 mod shape;

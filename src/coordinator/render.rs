@@ -80,7 +80,7 @@ impl Render {
     }
 }
 
-fn proceed(cancel: &CancellationToken) -> Result<()> {
+pub fn proceed(cancel: &CancellationToken) -> Result<()> {
     if cancel.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
 }
 

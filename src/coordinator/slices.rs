@@ -156,6 +156,7 @@ impl Job for Slices {
         let place = (index - self.taken) as usize;
         match reply {
             Reply::Rendered(rendered) => self.window[place].rendered = Some(rendered),
+            Reply::Simulated(_) => unreachable!("replies are checked against their tasks"),
             Reply::Advanced(crossings) => {
                 self.shards[part as usize].is_running = false;
                 for (place, after) in (place..).zip(crossings) {

@@ -4,9 +4,11 @@ use std::sync::Arc;
 
 use tokio_util::sync::CancellationToken;
 
-use super::render::{Render, Rendered};
+use super::render::{Render, Rendered, proceed};
 use crate::error::{Error, Result};
 use crate::model::{Drawn, Source, State};
+use crate::proto::{SimulateRequest, simulate_response};
+use crate::queueing;
 use crate::trace::Span;
 
 /// The states of a range of sources. At slot 0 there are none, and the model supplies them.
@@ -16,24 +18,37 @@ pub type States = Arc<Vec<State>>;
 pub enum Task {
     Advance(Advance),
     Render(Render),
+    Simulate(Simulate),
 }
 
 pub enum Reply {
     /// One for each slice crossed.
     Advanced(Vec<Advanced>),
     Rendered(Rendered),
+    Simulated(simulate_response::Result),
 }
 
 impl Task {
     pub fn run(&self, cancel: &CancellationToken) -> Result<Reply> {
-        if cancel.is_cancelled() {
-            return Err(Error::Cancelled);
-        }
+        proceed(cancel)?;
         match self {
             Self::Advance(task) => task.run(cancel).map(Reply::Advanced),
             Self::Render(task) => task.run(cancel).map(Reply::Rendered),
+            Self::Simulate(task) => {
+                queueing::simulate(&task.request, &task.uploaded, &|| proceed(cancel))
+                    .map(Reply::Simulated)
+            }
         }
     }
+}
+
+/// A piece of a queue's simulation or of an overflow's estimate.
+#[derive(Clone)]
+pub struct Simulate {
+    pub request: Arc<SimulateRequest>,
+    /// Arrivals that were given rather than modelled. Such pieces stay in this process.
+    pub uploaded: Arc<Vec<f64>>,
+    pub uses_fft: bool,
 }
 
 /// Steps a range of sources across consecutive slices.
@@ -69,9 +84,7 @@ impl Advance {
             );
         }
         let cross = |&[start, end]: &[u64; 2]| {
-            if cancel.is_cancelled() {
-                return Err(Error::Cancelled);
-            }
+            proceed(cancel)?;
             let drawn = sources.advance(self.first, &mut states, Span { start, end }, self.keep);
             Ok(Advanced { states: Arc::new(states.clone()), drawn: drawn.map(Arc::new) })
         };

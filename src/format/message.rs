@@ -9,7 +9,7 @@ use serde_json::Value as Json;
 use super::tree::Tree;
 use super::units;
 use crate::error::{Error, Result};
-use crate::proto::schema;
+use crate::proto::{Spec, schema};
 
 /// A name without its case and separators, so that `mean-burst` and `meanBurst` are `mean_burst`.
 pub fn plain_name(name: &str) -> String {
@@ -35,9 +35,9 @@ fn suggestion(given: &str, names: &[String]) -> String {
 pub fn find_field(message: &MessageDescriptor, key: &str) -> Result<FieldDescriptor> {
     message.fields().find(|field| plain_name(field.name()) == plain_name(key)).ok_or_else(|| {
         let names: Vec<String> = message.fields().map(|field| field.name().to_owned()).collect();
-        let in_spec = schema::descriptor::<crate::proto::Spec>().get_field_by_name(key).is_some();
+        let in_spec = schema::descriptor::<Spec>().get_field_by_name(key).is_some();
         let advice = if in_spec {
-            "it belongs at the top of the spec, above the model".into()
+            "it belongs to the spec itself, beside the model's name".into()
         } else {
             suggestion(key, &names)
         };

@@ -11,7 +11,7 @@ use super::message::{self, Spelling, plain_name};
 use super::text;
 use super::tree::Tree;
 use crate::error::{Error, Result};
-use crate::proto::{Spec, schema};
+use crate::proto::{DescribeRequest, Spec, schema};
 
 fn parse_tree(text: &str) -> Result<Tree> {
     let (line, problem) = if text.trim_start().starts_with('{') {
@@ -39,19 +39,22 @@ fn parse_tree(text: &str) -> Result<Tree> {
     Err(Error::invalid(&format!("line {line}"), format!("{problem}: {content:?}{advice}")))
 }
 
-/// Reads a request that has a `spec` field. The text is that request, or only its spec.
+/// Reads a request that has a `spec` field. The spec's own keys may stand at the top instead.
 pub fn parse_request<M: Name + Default>(text: &str) -> Result<M> {
-    let tree = parse_tree(text)?;
     let mut request = DynamicMessage::new(schema::descriptor::<M>());
-    match &tree {
-        Tree::Map(entries) if entries.iter().any(|(key, _)| plain_name(key) == "spec") => {
-            message::merge(&mut request, &tree)?
+    let Tree::Map(entries) = parse_tree(text)? else {
+        return Err(Error::invalid("line 1", "it must be a table"));
+    };
+    let is_spec_key =
+        |(key, _): &(String, Tree)| message::find_field(&schema::descriptor::<M>(), key).is_err();
+    let (of_spec, of_request): (Vec<_>, Vec<_>) = entries.into_iter().partition(is_spec_key);
+    let is_nested = of_request.iter().any(|(key, _)| plain_name(key) == "spec");
+    message::merge(&mut request, &Tree::Map(of_request))?;
+    match request.get_field_by_name_mut("spec") {
+        Some(prost_reflect::Value::Message(spec)) if !is_nested => {
+            message::merge(spec, &Tree::Map(of_spec))?
         }
-        _ => {
-            let mut spec = DynamicMessage::new(schema::descriptor::<Spec>());
-            message::merge(&mut spec, &tree)?;
-            request.set_field_by_name("spec", prost_reflect::Value::Message(spec));
-        }
+        _ => message::merge(&mut request, &Tree::Map(of_spec))?,
     }
     Ok(schema::from_dynamic(&request))
 }
@@ -65,8 +68,7 @@ impl FromStr for Spec {
 
     /// Reads the text of a spec file, in TOML or JSON.
     fn from_str(text: &str) -> Result<Self> {
-        let request: crate::proto::DescribeRequest =
-            parse_request(&text::from_bytes(text.as_bytes())?)?;
+        let request: DescribeRequest = parse_request(&text::from_bytes(text.as_bytes())?)?;
         Ok(request.spec.unwrap_or_default())
     }
 }
@@ -142,7 +144,7 @@ mod tests {
             "onoff.hurts: there is no such key; did you mean hurst?"
         );
         assert!(problem("[onoff]\nutilisation = 0.7").contains("did you mean utilization?"));
-        assert!(problem("[onoff]\nseed = 1").contains("belongs at the top"));
+        assert!(problem("[onoff]\nseed = 1").contains("belongs to the spec"));
         assert!(problem("[onoff]\n[fgn]").contains("onoff is already given"));
         assert!(problem(r#"{"seed": 1, "seed": 2}"#).contains("seed is already given"));
         assert!(problem("[onoff]\nsources = 1.5").starts_with("onoff.sources: got \"1.5\""));

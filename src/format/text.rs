@@ -1,5 +1,6 @@
 //! The one place where bytes from a user's file become UTF-8.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, BufRead, Cursor, Read};
 use std::path::Path;
@@ -42,6 +43,53 @@ pub fn decode<'a>(input: impl BufRead + 'a) -> io::Result<(Input<'a>, Option<&'s
     let decoded =
         DecodeReaderBytesBuilder::new().encoding(Some(encoding)).strip_bom(true).build(input);
     Ok((Box::new(io::BufReader::with_capacity(1 << 16, decoded)), Some(encoding.name())))
+}
+
+/// The longest line. It keeps a file with no line ends from filling memory.
+const LONGEST_LINE: usize = 1 << 20;
+
+/// The lines of decoded text, ended by LF, CRLF or CR.
+pub struct Lines<'a> {
+    input: Input<'a>,
+    line: Vec<u8>,
+    number: u64,
+    is_after_return: bool,
+}
+
+impl<'a> Lines<'a> {
+    pub fn new(input: Input<'a>) -> Self {
+        Self { input, line: Vec::new(), number: 0, is_after_return: false }
+    }
+
+    /// The next line and its number from 1.
+    pub fn next(&mut self) -> io::Result<Option<(u64, Cow<'_, str>)>> {
+        self.line.clear();
+        loop {
+            let buffer = self.input.fill_buf()?;
+            let skip = usize::from(
+                std::mem::take(&mut self.is_after_return) && buffer.first() == Some(&b'\n'),
+            );
+            let end = buffer[skip..]
+                .iter()
+                .position(|byte| matches!(byte, b'\n' | b'\r'))
+                .map(|end| skip + end);
+            self.line.extend_from_slice(&buffer[skip..end.unwrap_or(buffer.len())]);
+            self.is_after_return = end.is_some_and(|end| buffer[end] == b'\r');
+            let used = end.map_or(buffer.len(), |end| end + 1);
+            self.input.consume(used);
+            if self.line.len() > LONGEST_LINE {
+                return Err(io::Error::other(format!(
+                    "line {} is over 1 MiB long",
+                    self.number + 1
+                )));
+            } else if used == 0 && self.line.is_empty() {
+                return Ok(None);
+            } else if used == 0 || end.is_some() {
+                self.number += 1;
+                return Ok(Some((self.number, String::from_utf8_lossy(&self.line))));
+            }
+        }
+    }
 }
 
 /// The most that is read of a spec, checkpoint, key or token file.

@@ -102,6 +102,35 @@ pub fn bytes(text: &str) -> Result<u64, String> {
         .ok_or_else(|| refusal(text, "a number of bytes, such as 512MiB or 4GiB"))
 }
 
+/// The width of a bin.
+#[derive(Debug, Clone, Copy)]
+pub enum Bin {
+    Slots(u64),
+    Nanoseconds(u64),
+}
+
+impl Bin {
+    /// A request's `bin` and `bin_ns`.
+    pub fn fields(self) -> (Option<u64>, Option<u64>) {
+        match self {
+            Self::Slots(slots) => (Some(slots), None),
+            Self::Nanoseconds(nanos) => (None, Some(nanos)),
+        }
+    }
+}
+
+impl std::str::FromStr for Bin {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let bin =
+            count(text).map(Self::Slots).or_else(|_| nanoseconds(text).map(Self::Nanoseconds));
+        bin.map_err(|_| {
+            format!("got {text:?}, but it must be a whole number of slots, or a time such as 10ms")
+        })
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -4,12 +4,12 @@
 //! returns a [`Model`], and a line in [`registry`].
 
 pub mod describe;
-mod ethernet;
+pub mod ethernet;
 mod farima;
 mod fgn;
 pub mod gaussian;
 mod load;
-mod marginal;
+pub mod marginal;
 pub mod markov;
 mod mginf;
 mod mix;
@@ -113,6 +113,11 @@ pub trait Model: Send + Sync {
     }
 
     fn whole(&self) -> Option<Whole> {
+        None
+    }
+
+    /// For frames, the mean and variance of the AAL5 cells in each.
+    fn cells_moments(&self) -> Option<(f64, f64)> {
         None
     }
 

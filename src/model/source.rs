@@ -1,20 +1,26 @@
 //! A checked spec: its model, link and clock.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use prost::Message;
 
-use super::{Context, Model, State, Values, registry};
+use super::{Context, Entry, Model, State, Values, registry};
 use crate::check::{self, Plain};
 use crate::error::{Error, Result};
 use crate::link::wire::TICKS_PER_BYTE;
+use crate::numeric::recent::Recent;
 use crate::proto::{Spec, View, spec};
 use crate::random::Key;
+use crate::trace::Span;
 use crate::trace::clock::Clock;
+use crate::trace::piece::Sink;
 
 /// The largest encoded spec. With the sources' states it must fit in one message.
 const MOST_SPEC_BYTES: usize = 160 * 1024;
 const FASTEST: u64 = 1_000_000_000_000_000;
+
+static RECENT: Recent<Spec, Source> = Recent::new(64);
 
 /// Everything needed to render any slice of one trace.
 pub struct Source {
@@ -42,6 +48,40 @@ impl Source {
         }
         let clock = resolve_clock(&mut spec, model.values())?;
         Ok(Self { spec, model, capacity, clock })
+    }
+
+    /// A resolved spec's source. Tasks come many to a spec, so recent tables and filters are kept.
+    pub fn cached(spec: &Spec) -> Result<Arc<Self>> {
+        if let Some(source) = Self::recent(spec) {
+            return Ok(source);
+        }
+        let source = Self::new(spec.clone(), None, Duration::ZERO)?;
+        Ok(if source.whole_bytes() > 0 { Arc::new(source) } else { RECENT.keep(spec, source) })
+    }
+
+    /// The source, if [`Source::cached`] has it ready.
+    pub fn recent(spec: &Spec) -> Option<Arc<Self>> {
+        RECENT.get(spec)
+    }
+
+    /// The memory that making the trace in one piece takes; 0 if it is streamed.
+    pub fn whole_bytes(&self) -> u64 {
+        self.model.whole().map_or(0, |whole| whole.bytes)
+    }
+
+    /// Gives `sink` the offered traffic of `span`, and moves `states` from its start to its end.
+    pub fn step(&self, span: Span, states: &mut Vec<State>, sink: &mut dyn Sink) -> Result<()> {
+        let Some(sources) = self.model.sources() else {
+            return self.model.render(span, Entry::States(&[]), sink);
+        };
+        if states.is_empty() {
+            states.extend((0..sources.count()).map(|source| sources.initial(source)));
+        }
+        let before = states.clone();
+        match sources.advance(0, states, span, true) {
+            Some(drawn) => self.model.render(span, Entry::Drawn(&[&drawn]), sink),
+            None => self.model.render(span, Entry::States(&before), sink),
+        }
     }
 
     pub fn source_count(&self) -> usize {

@@ -2,6 +2,15 @@
 
 use super::solve::minimum;
 
+/// A sum in eight fixed lanes, which is several times as fast as one chain of additions.
+pub fn sum_of<T>(items: &[T], term: impl Fn(&T) -> f64) -> f64 {
+    let (groups, rest) = items.as_chunks::<8>();
+    let lanes = groups
+        .iter()
+        .fold([0.0; 8], |sums, group| std::array::from_fn(|i| sums[i] + term(&group[i])));
+    lanes.into_iter().chain(rest.iter().map(term)).sum()
+}
+
 /// A running mean and sum of squared deviations, merged batch by batch (Chan, Golub and LeVeque).
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Moments {
@@ -12,11 +21,11 @@ pub struct Moments {
 
 impl Moments {
     pub fn of(values: &[f64]) -> Self {
-        let mean = values.iter().sum::<f64>() / values.len().max(1) as f64;
+        let mean = sum_of(values, |value| *value) / values.len().max(1) as f64;
         Self {
             count: values.len() as u64,
             mean,
-            squares: values.iter().map(|value| (value - mean).powi(2)).sum(),
+            squares: sum_of(values, |value| (value - mean).powi(2)),
         }
     }
 
@@ -35,8 +44,16 @@ impl Moments {
 
 #[derive(Debug, Clone, Default)]
 pub struct BlockVariances {
-    /// For blocks of `2^j` values: the moments of their means, and a mean still waiting for its pair.
-    octaves: Vec<(Moments, Option<f64>)>,
+    /// One for blocks of each power of two.
+    levels: Vec<Level>,
+}
+
+#[derive(Debug, Clone, Default)]
+struct Level {
+    means: Moments,
+    /// A mean still waiting for its pair, and the sum of the pairs' squared differences.
+    waiting: Option<f64>,
+    pair_squares: f64,
 }
 
 /// One point of a variance-time plot.
@@ -45,6 +62,8 @@ pub struct Octave {
     pub size: u64,
     pub blocks: u64,
     pub variance: f64,
+    /// The mean squared difference between the means of paired blocks.
+    pub pair_square: f64,
 }
 
 /// The variance-time estimate of H, and the variance that it implies for single values.
@@ -80,38 +99,43 @@ impl BlockVariances {
         for octave in 0.. {
             if means.is_empty() {
                 break;
-            } else if octave == self.octaves.len() {
-                self.octaves.push(Default::default());
+            } else if octave == self.levels.len() {
+                self.levels.push(Level::default());
             }
-            let (moments, waiting) = &mut self.octaves[octave];
-            moments.merge(Moments::of(&means));
-            means.splice(0..0, waiting.take());
+            let level = &mut self.levels[octave];
+            level.means.merge(Moments::of(&means));
+            means.splice(0..0, level.waiting.take());
             let (pairs, odd) = means.as_chunks::<2>();
-            *waiting = odd.first().copied();
+            level.waiting = odd.first().copied();
+            level.pair_squares += sum_of(pairs, |[a, b]| (a - b) * (a - b));
             means = pairs.iter().map(|[a, b]| 0.5 * (a + b)).collect();
         }
     }
 
     /// The moments of the values themselves.
     pub fn moments(&self) -> Moments {
-        self.octaves.first().map(|octave| octave.0).unwrap_or_default()
+        self.levels.first().map(|level| level.means).unwrap_or_default()
     }
 
     /// Every scale with at least eight blocks.
     pub fn octaves(&self) -> Vec<Octave> {
-        let point = |(j, (moments, _)): (usize, &(Moments, _))| Octave {
-            size: 1 << j,
-            blocks: moments.count,
-            variance: moments.variance(),
+        let point = |(power, Level { means, pair_squares, .. }): (usize, &Level)| Octave {
+            size: 1 << power,
+            blocks: means.count,
+            variance: means.variance(),
+            pair_square: pair_squares / (means.count / 2) as f64,
         };
-        self.octaves.iter().enumerate().map(point).filter(|octave| octave.blocks >= 8).collect()
+        self.levels.iter().enumerate().map(point).filter(|octave| octave.blocks >= 8).collect()
     }
 
-    /// Fits the scales from about half the cube root of the length, each weighted by its blocks.
-    /// `None` if fewer than three of them vary.
+    /// Fits the scales from about half the cube root of the length. `None` if under three of them vary.
     pub fn fit(&self) -> Option<VarianceTime> {
         let length = self.moments().count.max(Self::FEWEST);
-        let finest = (1 << (length.ilog2() / 3 - 1)).max(length / Self::MOST_BLOCKS);
+        self.fit_from((1 << (length.ilog2() / 3 - 1)).max(length / Self::MOST_BLOCKS))
+    }
+
+    /// Fits the scales from `finest` on, each weighted by its number of blocks.
+    pub fn fit_from(&self, finest: u64) -> Option<VarianceTime> {
         let used: Vec<Octave> = self
             .octaves()
             .into_iter()

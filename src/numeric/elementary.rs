@@ -64,6 +64,7 @@ pub fn exp2(y: f64) -> f64 {
 
 /// The sine and cosine of `x` right angles, for `|x| <= 1/2`.
 #[inline(always)]
+#[allow(clippy::approx_constant, reason = "the fitted coefficient is not quite pi / 2")]
 pub fn sin_cos(x: f64) -> (f64, f64) {
     let w = x * x;
     let w2 = w * w;

@@ -35,6 +35,16 @@ pub fn autocorrelation(hurst: f64, last: usize) -> Vec<f64> {
     (0..=last).map(at).collect()
 }
 
+/// The autocorrelation at any lag from 1, whole or not, to about eight digits.
+pub fn correlation_near(hurst: f64, lag: f64) -> f64 {
+    let (power, [_, first, second]) = (2.0 * hurst, even_binomials(2.0 * hurst));
+    if lag < 100.0 {
+        ((lag + 1.0).powf(power) + (lag - 1.0).powf(power)) / 2.0 - lag.powf(power)
+    } else {
+        lag.powf(power - 2.0) * (first + second / (lag * lag))
+    }
+}
+
 /// The spectral density, scaled so that its mean over the circle is the variance.
 #[derive(Debug, Clone)]
 pub struct Spectrum {

@@ -5,6 +5,7 @@ use super::chunk::{MOST_PAIRS, MOST_VALUES};
 use super::column::pack_u32;
 use super::piece::Runs;
 use super::{Chunk, Column, Data, Span};
+use crate::numeric::blocks::sum_of;
 
 /// The form in which a slice is rendered.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -131,10 +132,7 @@ impl Samples {
     }
 
     pub fn add(&mut self, values: Vec<f64>) {
-        let (groups, rest) = values.as_chunks::<8>();
-        let lanes =
-            groups.iter().fold([0.0; 8], |sums, group| std::array::from_fn(|i| sums[i] + group[i]));
-        self.sum += lanes.iter().chain(rest).sum::<f64>();
+        self.sum += sum_of(&values, |value| *value);
         if self.grid.width == 1 {
             let span = Span::new(self.position, values.len() as u64);
             self.position = span.end;

@@ -41,17 +41,23 @@ impl Gather {
         self.counts.unwrap_or_default()
     }
 
+    pub fn into_reals(mut self) -> Vec<f64> {
+        self.reals.resize(self.length as usize, 0.0);
+        self.reals
+            .iter_mut()
+            .zip(self.counts.unwrap_or_default())
+            .for_each(|(real, count)| *real += count as i64 as f64);
+        self.reals
+    }
+
     /// Hands the sum on: as samples if any part was real.
-    pub fn pass_on(mut self, sink: &mut dyn Sink) -> Result<()> {
-        match self.counts {
+    pub fn pass_on(self, sink: &mut dyn Sink) -> Result<()> {
+        match &self.counts {
             None => sink.take(Piece::Runs(&self.runs)),
             Some(counts) if self.reals.is_empty() => {
                 counts.chunks(1 << 15).try_for_each(|counts| sink.take(Piece::Counts(counts)))
             }
-            Some(counts) => {
-                self.reals.iter_mut().zip(counts).for_each(|(real, count)| *real += count as f64);
-                sink.take(Piece::Samples(self.reals))
-            }
+            Some(_) => sink.take(Piece::Samples(self.into_reals())),
         }
     }
 }

@@ -52,8 +52,12 @@ fn the_autocorrelation_is_what_describe_says() {
 #[test]
 fn hurst_parameters_are_told_apart_and_recovered_at_coarse_scales() {
     for (hurst, off_law, exact) in [
-        (0.6, "geometric", 0.636), (0.75, "geometric", 0.755), (0.9, "geometric", 0.895),
-        (0.6, "pareto", 0.684), (0.75, "pareto", 0.785), (0.9, "pareto", 0.909),
+        (0.6, "geometric", 0.636),
+        (0.75, "geometric", 0.755),
+        (0.9, "geometric", 0.895),
+        (0.6, "pareto", 0.684),
+        (0.75, "pareto", 0.785),
+        (0.9, "pareto", 0.909),
     ] {
         let parameters = format!(
             "hurst = {hurst}\nsources = 2000\nutilization = 100\nmean_burst = 2\noff_law = '{off_law}'"

@@ -110,8 +110,13 @@ fn cells_become_packets_at_exact_times_even_far_from_zero() {
 fn time_bins_are_the_packets_summed_by_time() {
     let bytes = |size: u64| size;
     let aal5 = |size: u64| (size + 8).div_ceil(48);
-    let cases: [(&str, View, u64, &dyn Fn(u64) -> u64); 4] = [
-        ("[ethernet]\nutilization = 0.8", View::Counts, 10_000_000, &bytes),
+    let cases = [
+        (
+            "[ethernet]\nutilization = 0.8",
+            View::Counts,
+            10_000_000u64,
+            &bytes as &dyn Fn(u64) -> u64,
+        ),
         ("[ethernet]", View::Cells, 100_000, &aal5),
         ("[onoff]", View::Counts, 1_000_000, &|_| 1),
         ("slot_ns = 1000\n[poisson]", View::Counts, 7000, &|_| 1),

@@ -9,9 +9,10 @@ use clap::ValueEnum;
 
 use super::engine::EngineArgs;
 use super::spec::SpecArgs;
-use super::window::{Bin, WindowArgs};
+use super::window::WindowArgs;
 use crate::coordinator::checkpoint;
 use crate::error::{Error, Result};
+use crate::format::units::Bin;
 use crate::format::write::Format;
 use crate::format::{text, units};
 use crate::proto::{GenerateRequest, View};

@@ -14,12 +14,16 @@ use crate::numeric::blocks::BlockVariances;
 use crate::proto;
 use crate::trace::Span;
 use crate::trace::chunk::MOST_PAIRS;
+use crate::trace::packets::aal5_cells;
 use crate::trace::piece::{Piece, Sink};
-use sizes::Sizes;
+pub use sizes::Sizes;
+
+/// The preamble and the gap between frames, in bytes.
+pub const USUAL_OVERHEAD: u32 = 20;
 
 const SUB_STREAMS: u32 = 100;
 /// Below this, rounding to whole bytes would move the standard deviation by over 0.2%.
-const LEAST_STD_DEV: f64 = 5.0;
+pub const LEAST_STD_DEV: f64 = 5.0;
 /// About what the search spends on each packet.
 const SEARCH_SECONDS: f64 = 20e-9;
 
@@ -58,7 +62,7 @@ pub fn build(spec: &mut proto::Ethernet, context: &Context) -> Result<Box<dyn Mo
     let process = Process::fgn(check::or_default("hurst", &mut spec.hurst, 0.8, 0.5..1.0)?);
     let sizes = sizes(spec)?;
     let utilization = check::or_default("utilization", &mut spec.utilization, 0.2, 1e-6..1.0)?;
-    let overhead = check::or_default("overhead", &mut spec.overhead, 20, 0..=1000)?;
+    let overhead = check::or_default("overhead", &mut spec.overhead, USUAL_OVERHEAD, 0..=1000)?;
     check::optional("sub_stream", spec.sub_stream, 0..SUB_STREAMS)?;
     let cascade = |sub_stream: u32| Cascade::new(&process, context.key.child(sub_stream.into()));
 
@@ -78,7 +82,7 @@ pub fn build(spec: &mut proto::Ethernet, context: &Context) -> Result<Box<dyn Mo
         ));
     }
 
-    let (mean, variance) = sizes.rounded_moments();
+    let (mean, variance) = sizes.moments_of(|size| size);
     // Rounding the gap up keeps the wire under full load. The nominal mean gives the same gap on every CPU.
     let gap = ((spec.mean_size() + f64::from(overhead)) * TICKS_PER_BYTE as f64 / utilization)
         .ceil() as u64;
@@ -157,6 +161,10 @@ impl Model for Ethernet {
     /// The winner of a search is streamed like any other, so it holds no memory.
     fn whole(&self) -> Option<Whole> {
         self.searched.map(|length| Whole { length, bytes: 0 })
+    }
+
+    fn cells_moments(&self) -> Option<(f64, f64)> {
+        Some(self.sizes.moments_of(aal5_cells))
     }
 
     fn uses_fft(&self) -> bool {

@@ -59,14 +59,16 @@ impl Sizes {
         ]
     }
 
-    /// The exact mean and variance of the whole-byte sizes.
-    pub fn rounded_moments(&self) -> (f64, f64) {
-        let (mut mean, mut square) = (0.0, 0.0);
-        for over in (1..=(self.most - self.least) as u32).map(f64::from) {
-            let at_least = normal_tail(self.normal_at(self.least + over - 0.5));
-            (mean, square) = (mean + at_least, square + (2.0 * over - 1.0) * at_least);
+    /// The exact mean and variance of a rising function of the whole-byte size.
+    pub fn moments_of(&self, amount: fn(u64) -> u64) -> (f64, f64) {
+        let (least, mut mean, mut square) = (amount(self.least as u64), 0.0, 0.0);
+        for size in self.least as u64 + 1..=self.most as u64 {
+            let [before, at] = [size - 1, size].map(|size| (amount(size) - least) as f64);
+            let at_least = normal_tail(self.normal_at(size as f64 - 0.5));
+            (mean, square) =
+                (mean + (at - before) * at_least, square + (at * at - before * before) * at_least);
         }
-        (self.least + mean, square - mean * mean)
+        (least as f64 + mean, square - mean * mean)
     }
 
     pub fn apply(&self, values: &mut [f64]) {

@@ -16,6 +16,7 @@ use crate::random::Key;
 use crate::trace::Span;
 use crate::trace::chunk::MOST_VALUES;
 use crate::trace::piece::{Piece, Sink};
+pub use arma::Arma;
 use cascade::Cascade;
 pub use process::Process;
 

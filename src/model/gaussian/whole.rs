@@ -1,8 +1,7 @@
 //! The methods that make a whole trace at once: Davies-Harte, Paxson and Hosking.
 
-use std::collections::VecDeque;
 use std::f64::consts::TAU;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use realfft::{ComplexToReal, RealFftPlanner};
 
@@ -10,6 +9,7 @@ use super::Process;
 use crate::error::{Error, Result};
 use crate::numeric::fft::{Complex, smooth_length};
 use crate::numeric::levinson::{Levinson, dot};
+use crate::numeric::recent::Recent;
 use crate::proto::Method;
 use crate::random::{Key, normal};
 use crate::trace::piece::Sink;
@@ -72,29 +72,17 @@ struct Circulant {
 
 impl Circulant {
     fn cached(process: &Process, method: Method, length: usize) -> Result<Arc<Self>> {
-        type Entry = (Process, Method, usize, Arc<Circulant>);
-        static RECENT: Mutex<VecDeque<Entry>> = Mutex::new(VecDeque::new());
-        let recent = || RECENT.lock().expect("no holder panics");
-        if let Some(entry) =
-            recent().iter().find(|entry| (&entry.0, entry.1, entry.2) == (process, method, length))
-        {
-            return Ok(entry.3.clone());
-        }
-        let made = Arc::new(if method == Method::Paxson {
-            Self::paxson(process, length)
-        } else {
-            Self::embed(process, length)?
-        });
-        let mut recent = recent();
-        recent.push_front((process.clone(), method, length, made.clone()));
-        let mut bytes = 0;
-        let fits = |entry: &&Entry| {
-            bytes += 32 * entry.3.amplitudes.len();
-            bytes <= CACHE_BYTES
+        static RECENT: Recent<(Process, Method, usize), Circulant> = Recent::new(8);
+        let make = || {
+            if method == Method::Paxson {
+                Ok(Self::paxson(process, length))
+            } else {
+                Self::embed(process, length)
+            }
         };
-        let kept = recent.iter().take(8).take_while(fits).count();
-        recent.truncate(kept);
-        Ok(made)
+        let made = RECENT.get_or_make(&(process.clone(), method, length), make);
+        RECENT.trim(CACHE_BYTES, |circulant| 32 * circulant.amplitudes.len());
+        made
     }
 
     /// From the variance of each coefficient, which together make a variance of `total`.

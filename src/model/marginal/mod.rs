@@ -19,6 +19,9 @@ pub use shrinkage::Shrinkage;
 /// The table of a smooth law covers this many standard deviations, in steps of 1/64.
 const REACH: i32 = 10;
 
+/// Most values of an empirical law, which travel in the spec.
+pub const MOST_EMPIRICAL: usize = 8192;
+
 enum Map {
     /// The base-2 logarithm of the result.
     Smooth(Curve),
@@ -117,11 +120,11 @@ impl Marginal {
     }
 
     fn empirical(values: &[f64]) -> Result<Self> {
-        if !(2..=8192).contains(&values.len()) {
+        if !(2..=MOST_EMPIRICAL).contains(&values.len()) {
             return Err(Error::range(
                 "values",
                 format!("a list of {}", values.len()),
-                "a list of 2 to 8192",
+                format!("a list of 2 to {MOST_EMPIRICAL}"),
             ));
         }
         let mut sorted = values

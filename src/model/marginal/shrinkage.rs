@@ -49,17 +49,20 @@ impl Shrinkage {
         Self { weights, variance: marginal.variance, heavy_tail: marginal.heavy_tail }
     }
 
+    /// The correlation of two different values after the map.
+    pub fn after(&self, before: f64) -> f64 {
+        // Terms stop mattering once the power of the correlation has died away.
+        let powers = std::iter::successors(Some(before), |power| {
+            Some(power * before).filter(|power| power.abs() > 1e-9 * before.abs())
+        });
+        self.weights.iter().zip(powers).map(|(weight, power)| weight * power).sum::<f64>()
+            / self.variance
+    }
+
     /// The autocorrelation after the map, or nothing if the variance is infinite.
     pub fn autocorrelation(&self, before: Vec<f64>) -> Vec<f64> {
-        let total = self.variance.max(self.weights.iter().sum());
-        let after = |r: f64| {
-            if r == 1.0 {
-                r
-            } else {
-                self.weights.iter().rev().fold(0.0, |sum, weight| (sum + weight) * r) / total
-            }
-        };
-        before.into_iter().filter(|_| self.heavy_tail.is_none()).map(after).collect()
+        let after = |(lag, r)| if lag == 0 { 1.0 } else { self.after(r).clamp(-1.0, 1.0) };
+        before.into_iter().enumerate().filter(|_| self.heavy_tail.is_none()).map(after).collect()
     }
 
     /// The spread of a mean of `length` values, from that of unit-variance values before the map.

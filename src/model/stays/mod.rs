@@ -209,6 +209,7 @@ impl Theory for Stays {
 
     fn derived(&self) -> Vec<(String, f64)> {
         let Some(law) = &self.law else { return Vec::new() };
+        let paper_k = last_common(self.rate, law, 1.0);
         named([
             ("arrival_rate", self.rate),
             ("mean_stay", law.mean),
@@ -216,7 +217,8 @@ impl Theory for Stays {
             ("m", law.paper_m()),
             ("tabled_durations", self.longest_table() as f64),
             ("draws_per_slot", self.tables.len() as f64 + self.bands.rate),
-            ("paper_k", last_common(self.rate, law, 1.0) as f64),
+            ("paper_k", paper_k as f64),
+            ("paper_n", (paper_k + 1) as f64 + self.rate * law.at_least(paper_k + 1)),
         ])
     }
 }

@@ -1,11 +1,12 @@
 //! The client for a selfsim server.
 
+mod questions;
 mod resume;
 
 use std::time::Duration;
 
-use futures_util::stream;
 use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::{Channel, Endpoint};
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
@@ -76,7 +77,7 @@ impl Client {
     ///
     /// An error in the request, or a server that cannot be reached at all, is the trace's first item.
     pub fn generate(&self, request: GenerateRequest) -> Result<Trace> {
-        let (sender, mut receiver) = mpsc::channel(2);
+        let (sender, receiver) = mpsc::channel(2);
         let follower = resume::Follower::new(self.clone(), self.endpoint()?, request);
         runtime().spawn(async move {
             let result = tokio::select! {
@@ -87,7 +88,7 @@ impl Client {
                 drop(sender.send(Err(error)).await);
             }
         });
-        Ok(Trace::new(stream::poll_fn(move |context| receiver.poll_recv(context))))
+        Ok(Trace::new(ReceiverStream::new(receiver)))
     }
 
     /// Asks the server for the theory of a spec.

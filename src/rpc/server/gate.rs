@@ -11,6 +11,7 @@ use tracing::Span;
 
 use super::access::Caller;
 use crate::error::{Error, Result};
+use crate::numeric::memory;
 use crate::rpc::metrics::Metrics;
 use crate::rpc::{REQUEST_ID, random_hex};
 
@@ -30,6 +31,7 @@ pub struct Quotas {
 #[derive(Default)]
 struct InUse {
     streams: usize,
+    admitted: u64,
     by_caller: HashMap<Caller, usize>,
     memory: u64,
 }
@@ -94,6 +96,22 @@ impl Gate {
         })
     }
 
+    /// Gives free memory back to the system whenever the server has been idle for a moment.
+    pub async fn release_memory_when_idle(&self) {
+        let mut released_after = 0;
+        loop {
+            let InUse { streams, admitted, .. } = *self.in_use.lock().expect("no holder panics");
+            tokio::time::sleep(Duration::from_secs(1)).await;
+            if streams == 0
+                && admitted != released_after
+                && admitted == self.in_use.lock().expect("no holder panics").admitted
+            {
+                released_after = admitted;
+                memory::release();
+            }
+        }
+    }
+
     pub fn admit<T>(
         self: &Arc<Self>,
         rpc: &'static str,
@@ -139,18 +157,20 @@ impl Gate {
             *own += 1;
         }
         in_use.streams += 1;
+        in_use.admitted += 1;
         Ok(())
     }
 }
 
 impl Call {
-    /// Takes `bytes` more of the server's memory budget until the call ends.
-    pub fn reserve(&mut self, bytes: u64) -> Result<()> {
+    /// Holds `total` bytes of the server's memory budget in all, until the call ends.
+    pub fn reserve_up_to(&mut self, total: u64) -> Result<()> {
+        let bytes = total.saturating_sub(self.memory);
         let (mut in_use, limit) =
             (self.gate.in_use.lock().expect("no holder panics"), self.gate.quotas.memory);
         if bytes > limit - in_use.memory {
             let [wanted, free, limit] =
-                [bytes.div_ceil(1 << 20), (limit - in_use.memory) >> 20, limit >> 20];
+                [total.div_ceil(1 << 20), (limit - in_use.memory + self.memory) >> 20, limit >> 20];
             return Err(Error::Limit(format!(
                 "this needs {wanted} MiB, but {free} MiB of the server's max-memory of {limit} MiB is free"
             )));

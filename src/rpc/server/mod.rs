@@ -1,6 +1,7 @@
 //! The two kinds of server, a coordinator and a worker, and what they share.
 
 pub mod access;
+mod analysis_service;
 pub mod gate;
 mod relay;
 mod trace_service;
@@ -20,6 +21,7 @@ use tonic_health::server::{HealthReporter, health_reporter};
 
 use super::endpoint::{LARGEST_FRAME, root_cause};
 use super::metrics::Metrics;
+use super::services::analysis_service_server::{self, AnalysisServiceServer};
 use super::services::trace_service_server::{self, TraceServiceServer};
 use super::services::worker_service_server::{self, WorkerServiceServer};
 use super::workers::Pool;
@@ -96,9 +98,13 @@ impl Server {
         routes.add_service(health_service);
         let services = match role {
             Role::Coordinator(backend) => {
+                let analyses =
+                    analysis_service::Analyses { backend: backend.clone(), gate: gate.clone() };
+                routes
+                    .add_service(AnalysisServiceServer::with_interceptor(analyses, guard.clone()));
                 let traces = trace_service::Traces { backend, gate: gate.clone() };
                 routes.add_service(TraceServiceServer::with_interceptor(traces, guard.clone()));
-                vec![trace_service_server::SERVICE_NAME]
+                vec![trace_service_server::SERVICE_NAME, analysis_service_server::SERVICE_NAME]
             }
             Role::Worker(threads) => {
                 let worker = worker_service::Worker::new(threads, metrics, gate.draining.clone());
@@ -181,6 +187,7 @@ impl Server {
         tokio::select! {
             result = serving => result.map_err(|error| Error::Failed(root_cause(&error))),
             () = drain => Ok(()),
+            () = self.gate.release_memory_when_idle() => Ok(()),
         }
     }
 }

@@ -8,7 +8,9 @@ use std::future::pending;
 use futures_util::stream::{self, BoxStream, Stream, StreamExt};
 use prost::Message;
 use tokio::sync::mpsc;
-use tokio::time::{sleep_until, timeout};
+use tokio::time::{Instant, sleep_until, timeout};
+use tokio_stream::wrappers::ReceiverStream;
+use tokio_util::sync::CancellationToken;
 use tonic::{Response, Status};
 use tracing::Instrument;
 
@@ -20,10 +22,16 @@ pub type Replies<T> = BoxStream<'static, Result<T, Status>>;
 
 impl Call {
     /// Completes when the call must stop. An endless one does not wait out a drain.
-    pub async fn interrupted(&self, is_endless: bool) -> Status {
-        let shutdown = if is_endless { &self.gate.draining } else { &self.gate.closing };
+    pub fn interrupted(&self, is_endless: bool) -> impl Future<Output = Status> + use<> {
+        Self::wait_for(
+            if is_endless { &self.gate.draining } else { &self.gate.closing }.clone(),
+            self.deadline,
+        )
+    }
+
+    async fn wait_for(shutdown: CancellationToken, deadline: Option<Instant>) -> Status {
         let deadline = async {
-            match self.deadline {
+            match deadline {
                 Some(deadline) => sleep_until(deadline).await,
                 None => pending().await,
             }
@@ -35,7 +43,7 @@ impl Call {
     }
 
     /// `message` as a response that bears the request's id.
-    pub fn response<T>(&self, message: T) -> Response<T> {
+    fn response<T>(&self, message: T) -> Response<T> {
         let mut response = Response::new(message);
         if let Ok(id) = self.id.parse() {
             response.metadata_mut().insert(REQUEST_ID, id);
@@ -43,12 +51,23 @@ impl Call {
         response
     }
 
+    /// Ends the call with its one response.
+    pub fn respond<T>(self, result: Result<T, impl Into<Status>>) -> Result<Response<T>, Status> {
+        let result = result.map(|message| self.response(message));
+        self.end(result)
+    }
+
+    /// Answers the call with a stream, if one could be started.
     pub fn relay<T: Message + 'static>(
         self,
-        source: impl Stream<Item = Result<T>> + Send + 'static,
+        source: Result<impl Stream<Item = Result<T>> + Send + 'static, impl Into<Status>>,
         is_endless: bool,
-    ) -> Response<Replies<T>> {
-        let (sender, mut receiver) = mpsc::channel(1);
+    ) -> Result<Response<Replies<T>>, Status> {
+        let source = match source {
+            Ok(source) => source,
+            Err(error) => return self.end(Err(error)),
+        };
+        let (sender, receiver) = mpsc::channel(1);
         let (span, response) = (self.span.clone(), self.response(()));
         let forward = async move {
             let result = tokio::select! {
@@ -65,12 +84,8 @@ impl Call {
                 .err()
                 .map(Err)
         });
-        response.map(|()| {
-            stream::poll_fn(move |context| receiver.poll_recv(context))
-                .map(Ok)
-                .chain(ending)
-                .boxed()
-        })
+        let messages = ReceiverStream::new(receiver);
+        Ok(response.map(|()| messages.map(Ok).chain(ending).boxed()))
     }
 
     async fn forward<T: Message>(

@@ -23,13 +23,13 @@ pub struct Traces {
     pub gate: Arc<Gate>,
 }
 
-impl Backend {
+impl Traces {
     /// Checks a request, reserves its memory and starts its trace.
-    pub(super) async fn start(&self, call: &mut Call, request: GenerateRequest) -> Result<Trace> {
-        let coordinator = self.for_request(&call.id);
+    async fn start(&self, call: &mut Call, request: GenerateRequest) -> Result<Trace> {
+        let coordinator = self.backend.for_request(&call.id);
         let planner = coordinator.clone();
         let plan = blocking(move || planner.plan(request)).await?;
-        call.reserve(plan.source.model.whole().map_or(0, |whole| whole.bytes))?;
+        call.reserve_up_to(plan.source.whole_bytes())?;
         Ok(coordinator.start(plan))
     }
 }
@@ -45,20 +45,17 @@ impl TraceService for Traces {
         let mut call = self.gate.admit("Generate", &request)?;
         let request = request.into_inner();
         let (encoding, is_endless) = (request.encoding(), request.forever);
-        let trace = match self.backend.start(&mut call, request).await {
-            Ok(trace) => trace,
-            Err(error) => return call.end(Err(error)),
-        };
+        let trace = self.start(&mut call, request).await;
         let mut first_chunk = Some((call.began, self.gate.metrics.first_chunk_seconds.clone()));
-        let responses = trace.into_stream().map_ok(move |event| {
+        let encode = move |event| {
             if let Some((began, histogram)) =
                 first_chunk.take_if(|_| matches!(event, Event::Chunk(_)))
             {
                 histogram.observe(began.elapsed().as_secs_f64());
             }
             encode_event(event, encoding)
-        });
-        Ok(call.relay(responses, is_endless))
+        };
+        call.relay(trace.map(|trace| trace.into_stream().map_ok(encode)), is_endless)
     }
 
     async fn describe(
@@ -67,17 +64,13 @@ impl TraceService for Traces {
     ) -> Result<Response<DescribeResponse>, Status> {
         let call = self.gate.admit("Describe", &request)?;
         let spec = request.into_inner().spec.unwrap_or_default();
-        let response =
-            blocking(move || describe(spec)).await.map(|description| call.response(description));
-        call.end(response)
+        call.respond(blocking(move || describe(spec)).await)
     }
 
     async fn list_models(
         &self,
         request: Request<ListModelsRequest>,
     ) -> Result<Response<ListModelsResponse>, Status> {
-        let call = self.gate.admit("ListModels", &request)?;
-        let response = call.response(list_models());
-        call.end(Ok::<_, Status>(response))
+        self.gate.admit("ListModels", &request)?.respond(Ok::<_, Status>(list_models()))
     }
 }

@@ -1,8 +1,6 @@
 //! `WorkerService`: checks a coordinator's tasks and runs them on this process's threads.
 
-use std::collections::VecDeque;
-use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::sync::Arc;
 
 use bytes::Bytes;
 use futures_util::stream::{self, StreamExt};
@@ -17,13 +15,13 @@ use crate::check;
 use crate::coordinator::executor::Executor;
 use crate::coordinator::render::Render;
 use crate::coordinator::slicer::longest_renderable;
-use crate::coordinator::task::{Advance, Reply, States, Task};
+use crate::coordinator::task::{Advance, Reply, Simulate, States, Task};
 use crate::coordinator::threads::Threads;
 use crate::error::{Error, Result};
 use crate::model::{MOST_SOURCES, Source};
 use crate::proto::{
     AdvanceRequest, AdvanceResponse, Encoding, HelloRequest, HelloResponse, RenderRequest,
-    RenderResponse, Spec,
+    RenderResponse, SimulateRequest, SimulateResponse, Spec, simulate_request,
 };
 use crate::rpc::convert::{decode_form, encode_chunk};
 use crate::rpc::metrics::Metrics;
@@ -33,14 +31,11 @@ use crate::trace::bins::Grid;
 use crate::trace::collect::Form;
 use crate::trace::{END_OF_TIME, Span};
 
-/// Models whose tables and filters are kept ready, since a stream sends many tasks for one.
-const CACHED_MODELS: usize = 32;
 /// Tasks running or waiting. Past it, coordinators are told to go elsewhere.
 const MOST_TASKS: usize = 4096;
 
 pub struct Worker {
     threads: Threads,
-    models: Mutex<VecDeque<Arc<Source>>>,
     room: Semaphore,
     metrics: Metrics,
     draining: CancellationToken,
@@ -67,36 +62,51 @@ fn read_states(
 
 impl Worker {
     pub fn new(threads: Threads, metrics: Metrics, draining: CancellationToken) -> Self {
-        Self {
-            threads,
-            models: Mutex::default(),
-            room: Semaphore::new(MOST_TASKS),
-            metrics,
-            draining,
-        }
+        Self { threads, room: Semaphore::new(MOST_TASKS), metrics, draining }
     }
 
-    async fn source(&self, spec: Option<Spec>, expected: u64) -> Result<Arc<Source>> {
+    /// Fails unless this worker is what the coordinator takes it for. A class of 0 is any.
+    fn check_identity(&self, expected: u64, cpu_class: u64) -> Result<()> {
         if expected != revision() {
             return Err(Error::range(
                 "revision",
                 format!("{expected:016x}"),
                 format!("{:016x}, this worker's", revision()),
             ));
+        } else if ![0, self.threads.worker().cpu_class].contains(&cpu_class) {
+            return Err(Error::Unavailable("the worker is of another class of CPU".into()));
         }
+        Ok(())
+    }
+
+    async fn source(spec: Option<Spec>) -> Result<Arc<Source>> {
         let spec = spec.unwrap_or_default();
-        let models = || self.models.lock().expect("no holder panics");
-        if let Some(source) = models().iter().find(|source| source.spec == spec) {
-            return Ok(source.clone());
+        let source = match Source::recent(&spec) {
+            Some(source) => source,
+            None => blocking(move || Source::cached(&spec)).await?,
+        };
+        if source.whole_bytes() > 0 {
+            Err(Error::invalid("spec", "whole-trace methods run on the coordinator"))
+        } else {
+            Ok(source)
         }
-        let source = Arc::new(blocking(move || Source::new(spec, None, Duration::ZERO)).await?);
-        if source.model.whole().is_some_and(|whole| whole.bytes > 0) {
-            return Err(Error::invalid("spec", "whole-trace methods run on the coordinator"));
+    }
+
+    async fn simulate_task(&self, request: SimulateRequest) -> Result<Task> {
+        self.check_identity(request.revision, request.cpu_class)?;
+        if let Some(simulate_request::Task::Segment(segment)) = &request.task {
+            let cross: Vec<Spec> =
+                segment.hops.iter().filter_map(|hop| hop.cross.clone()).collect();
+            Self::source(segment.spec.clone()).await?;
+            for spec in cross {
+                Self::source(Some(spec)).await?;
+            }
         }
-        let mut models = models();
-        models.truncate(CACHED_MODELS - 1);
-        models.push_front(source.clone());
-        Ok(source)
+        Ok(Task::Simulate(Simulate {
+            request: Arc::new(request),
+            uploaded: Arc::default(),
+            uses_fft: false,
+        }))
     }
 
     /// Runs the task that `prepare` gives. Dropping the future cancels it.
@@ -133,7 +143,8 @@ impl Worker {
     }
 
     async fn advance_task(&self, request: AdvanceRequest) -> Result<Task> {
-        let source = self.source(request.spec, request.revision).await?;
+        self.check_identity(request.revision, 0)?;
+        let source = Self::source(request.spec).await?;
         let count = check::within("sources", request.sources as usize, 1..=source.source_count())?;
         check::within("borders", request.borders.len(), 2..=1 + MOST_SOURCES / count)?;
         for &[start, end] in request.borders.array_windows() {
@@ -152,10 +163,8 @@ impl Worker {
     }
 
     async fn render_task(&self, mut request: RenderRequest) -> Result<Task> {
-        let source = self.source(request.spec.take(), request.revision).await?;
-        if ![0, self.threads.worker().cpu_class].contains(&request.cpu_class) {
-            return Err(Error::Unavailable("the worker is of another class of CPU".into()));
-        }
+        self.check_identity(request.revision, request.cpu_class)?;
+        let source = Self::source(request.spec.take()).await?;
         let origin = check::within("origin", request.origin, ..=request.start)?;
         let form = decode_form(
             request.view(),
@@ -200,6 +209,17 @@ impl WorkerService for Worker {
             .iter()
             .map(|crossing| Bytes::copy_from_slice(bytemuck::cast_slice(&crossing.states)));
         Ok(Response::new(AdvanceResponse { states: states.collect() }))
+    }
+
+    async fn simulate(
+        &self,
+        request: Request<SimulateRequest>,
+    ) -> Result<Response<SimulateResponse>, Status> {
+        let reply = self
+            .run("Simulate", request_id(&request), self.simulate_task(request.into_inner()))
+            .await?;
+        let Reply::Simulated(result) = reply else { return Err(wrong_reply()) };
+        Ok(Response::new(SimulateResponse { result: Some(result) }))
     }
 
     type RenderStream = Replies<RenderResponse>;

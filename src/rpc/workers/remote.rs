@@ -8,9 +8,9 @@ use tonic::metadata::AsciiMetadataValue;
 use super::{Member, Pool, revision, verify};
 use crate::coordinator::executor::{Done, Executor, Worker};
 use crate::coordinator::render::{Render, Rendered};
-use crate::coordinator::task::{Advance, Reply, Task};
+use crate::coordinator::task::{Advance, Reply, Simulate, Task};
 use crate::error::{Error, Result};
-use crate::proto::{AdvanceRequest, RenderRequest};
+use crate::proto::{AdvanceRequest, RenderRequest, SimulateRequest};
 use crate::rpc::convert::{decode_chunk, encode_form};
 use crate::rpc::{REQUEST_ID, runtime};
 
@@ -39,9 +39,9 @@ impl Executor for Remote {
                 return metrics.count_task("cancelled");
             };
             metrics.count_task(if outcome.is_ok() { "done" } else { "failed" });
-            // Only a value that the view cannot hold is the request's fault. All else is the worker's.
+            // Two faults of a request show only once work has begun. All else is the worker's.
             done(outcome.map_err(|error| match &error {
-                Error::Invalid { field, .. } if field == "view" => error,
+                Error::Invalid { field, .. } if field == "view" || field == "hurst" => error,
                 _ => Error::Failed(error.to_string()),
             }));
         });
@@ -58,6 +58,7 @@ impl Errand {
         match task {
             Task::Advance(task) => self.advance(task).await,
             Task::Render(task) => self.render(task).await,
+            Task::Simulate(task) => self.simulate(task).await,
         }
     }
 
@@ -67,6 +68,22 @@ impl Errand {
             request.metadata_mut().insert(REQUEST_ID, id.clone());
         }
         request
+    }
+
+    /// The class that the worker must still be of, or 0 if it does not matter.
+    fn cpu_class(&self, uses_fft: bool) -> u64 {
+        if uses_fft { self.member.worker.cpu_class } else { 0 }
+    }
+
+    async fn simulate(&mut self, task: &Simulate) -> Result<Reply> {
+        let request = SimulateRequest {
+            revision: revision(),
+            cpu_class: self.cpu_class(task.uses_fft),
+            task: task.request.task.clone(),
+        };
+        let request = self.request(request);
+        let response = self.member.client.simulate(request).await?.into_inner();
+        verify::simulated(task, response).map(Reply::Simulated)
     }
 
     async fn advance(&mut self, task: &Advance) -> Result<Reply> {
@@ -93,7 +110,7 @@ impl Errand {
             bin: grid.width,
             origin: grid.origin,
             revision: revision(),
-            cpu_class: if task.source.model.uses_fft() { self.member.worker.cpu_class } else { 0 },
+            cpu_class: self.cpu_class(task.source.model.uses_fft()),
         });
         let mut responses = self.member.client.render(request).await?.into_inner();
         let (mut check, mut chunks, mut tally) = (verify::Slice::new(task), Vec::new(), None);

@@ -5,11 +5,12 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use crate::coordinator::render::Render;
-use crate::coordinator::task::{Advance, Advanced};
+use crate::coordinator::task::{Advance, Advanced, Simulate};
 use crate::error::{Error, Result};
 use crate::link::wire::TICKS_PER_BYTE;
 use crate::model::Values;
-use crate::proto::Tally;
+use crate::proto::{SimulateResponse, Tally, simulate_response};
+use crate::queueing;
 use crate::trace::collect::Form;
 use crate::trace::{Chunk, Data};
 
@@ -32,6 +33,11 @@ pub fn advanced(task: &Advance, states: &[Bytes]) -> Result<Vec<Advanced>> {
         "it lacks possible states for each border",
     )?;
     Ok(crossings)
+}
+
+pub fn simulated(task: &Simulate, response: SimulateResponse) -> Result<simulate_response::Result> {
+    ensure(queueing::is_answer(&task.request, &response), "its totals do not fit its task")?;
+    Ok(response.result.expect("an answer has a result"))
 }
 
 /// Follows the chunks of one slice.

@@ -48,7 +48,9 @@ fn filters(process: &Process, reach: usize) -> Option<Vec<Vec<f64>>> {
     // A real filter's spectrum has the same modulus under either direction of transform.
     let misfit = |taps: &mut [Complex], wanted: &[Complex]| {
         transform.process(taps);
-        let gap = |(got, wanted): (&Complex, &Complex)| (got.norm_sqr() - (wanted * size as f64).norm_sqr()).abs();
+        let gap = |(got, wanted): (&Complex, &Complex)| {
+            (got.norm_sqr() - (wanted * size as f64).norm_sqr()).abs()
+        };
         taps.iter().zip(wanted).map(gap).sum::<f64>() / size as f64
     };
     let filter = |band: usize| {

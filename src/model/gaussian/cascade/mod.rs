@@ -182,7 +182,12 @@ impl Reader<'_> {
         interleave(&below, &below[stretch / 8..], &mut self.coarse);
         forward_coarse.process_with_scratch(&mut self.coarse, &mut self.scratch);
 
-        normal::fill_pairs(cascade.key, band as u64, (first / 2) as u64, bytemuck::cast_slice_mut(&mut self.noise));
+        normal::fill_pairs(
+            cascade.key,
+            band as u64,
+            (first / 2) as u64,
+            bytemuck::cast_slice_mut(&mut self.noise),
+        );
         let noise: &[f64] = bytemuck::cast_slice(&self.noise);
         interleave(noise, &noise[stretch..], &mut self.fine);
         forward.process_with_scratch(&mut self.fine, &mut self.scratch);

@@ -1,0 +1,123 @@
+//! `selfsim analyze`.
+
+use std::io::{self, IsTerminal};
+use std::path::PathBuf;
+
+use anyhow::bail;
+
+use super::engine::{Engine, EngineArgs};
+use super::input::{Input, InputArgs};
+use super::results::ResultArgs;
+use super::spec::SpecArgs;
+use super::window::WindowArgs;
+use super::{output, progress};
+use crate::analysis::{self, Series};
+use crate::error::{Error, Result};
+use crate::format::message;
+use crate::format::read::Reading;
+use crate::format::report::Heading;
+use crate::format::report::measured::{self, Shown};
+use crate::format::tree::Tree;
+use crate::format::units::Bin;
+use crate::proto::{AnalyzeRequest, AnalyzeResponse, GenerateRequest, schema};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The trace file, or - for standard input; or name a model or --spec, with --length
+    file: Option<PathBuf>,
+    /// Sum over bins of W rows or slots, or of a time such as 10ms
+    #[arg(long, value_name = "W")]
+    bin: Option<Bin>,
+    /// Use only these of whittle, local-whittle, wavelet, variance-time, rescaled-range, periodogram and dfa
+    #[arg(long, value_name = "NAME,...")]
+    methods: Option<String>,
+    #[command(flatten)]
+    results: ResultArgs,
+    #[command(flatten)]
+    input: InputArgs,
+    #[command(flatten)]
+    spec: SpecArgs,
+    #[command(flatten)]
+    window: WindowArgs,
+    #[command(flatten)]
+    engine: EngineArgs,
+}
+
+fn measure_file(
+    engine: &Engine,
+    input: &Input<'_>,
+    first: AnalyzeRequest,
+) -> Result<(AnalyzeResponse, Reading)> {
+    let Engine::Server(client) = engine else {
+        let mut series = Series::default();
+        let reading = input.read(&mut |values| series.add(values))?;
+        return Ok((
+            analysis::analyze_series(&mut series, &analysis::methods(&first.methods)?)?,
+            reading,
+        ));
+    };
+    let mut reading = Reading::default();
+    let measured = client.analyze_upload(|send| {
+        send(first)?;
+        input
+            .read(&mut |values| {
+                send(AnalyzeRequest { values: values.to_vec(), ..Default::default() })
+            })
+            .map(|read| reading = read)
+    })?;
+    Ok((measured, reading))
+}
+
+pub fn run(args: Args) -> anyhow::Result<()> {
+    let mut settings = schema::to_dynamic(&AnalyzeRequest::default());
+    message::merge(
+        &mut settings,
+        &Tree::Map(
+            args.methods
+                .iter()
+                .map(|names| ("methods".into(), Tree::Scalar(names.clone())))
+                .collect(),
+        ),
+    )?;
+    let settings: AnalyzeRequest = schema::from_dynamic(&settings);
+    args.results.check()?;
+
+    let (name, about, measured, reading) = match (&args.file, args.spec.is_given()) {
+        (Some(_), true) => bail!(Error::invalid("spec", "give either a file or a model")),
+        (None, true) => {
+            let mut request: GenerateRequest = args.spec.read()?;
+            request.spec = Some(args.spec.apply(request.spec)?);
+            args.window.apply(&mut request, false);
+            args.bin.into_iter().for_each(|bin| (request.bin, request.bin_ns) = bin.fields());
+            let about = request.spec.as_ref().map(output::one_line).unwrap_or_default();
+            let (engine, _spinner) = (args.engine.start()?, progress::spinner());
+            (
+                "A generated trace".into(),
+                about,
+                engine.analyze(request, &analysis::methods(&settings.methods)?)?,
+                None,
+            )
+        }
+        (None, false) if io::stdin().is_terminal() => {
+            bail!(Error::invalid("file", "name a trace file, or a model with --length"))
+        }
+        (file, false) => {
+            args.spec.check_unused()?;
+            args.window.check_unused()?;
+            let input = args.input.of(file.as_deref().unwrap_or("-".as_ref()), args.bin);
+            let (measured, reading) = measure_file(&args.engine.start()?, &input, settings)?;
+            (input.name(), reading.notes.join("; "), measured, Some(reading))
+        }
+    };
+    let shown = [Shown { name: "series", measured: &measured, unit: 1.0 }];
+    args.results.write_report(|| {
+        measured::html(&Heading { title: &name, about: &about }, &shown, &measured.warnings, None)
+    })?;
+    args.results.print(
+        &measured,
+        reading.as_ref(),
+        &[measured::moments(&shown), measured::estimates(&shown)],
+    )?;
+    output::warn_all(&measured.warnings);
+    Ok(())
+}

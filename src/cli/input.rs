@@ -1,0 +1,125 @@
+//! The flags that say how to read a trace file.
+
+use std::path::Path;
+
+use serde_json::{Value, json};
+
+use super::output;
+use crate::error::{Error, Result};
+use crate::format::read::{self, Decimal, Kind, Options, Reading, SizeUnit, TimeUnit, Values};
+use crate::format::units::Bin;
+use crate::queueing::queue::plan::MOST_UPLOADED;
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Times {
+    Timestamps,
+    Gaps,
+}
+
+fn delimiter(text: &str) -> Result<u8, String> {
+    match (text, text.as_bytes()) {
+        ("tab" | "\\t", _) => Ok(b'\t'),
+        ("space", _) => Ok(b' '),
+        (_, &[byte]) if byte != b'"' => Ok(byte),
+        _ => Err(format!("got {text:?}, but it must be one character, tab or space")),
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Reading a file (each is otherwise worked out from the file)")]
+pub struct InputArgs {
+    /// The column to measure, by name or by number from 1
+    #[arg(long, value_name = "COLUMN")]
+    column: Option<String>,
+    /// The column of times, by name or by number from 1
+    #[arg(long, value_name = "COLUMN")]
+    time_column: Option<String>,
+    /// Whether the times are timestamps, or gaps since the row before
+    #[arg(long, value_name = "KIND", ignore_case = true)]
+    times: Option<Times>,
+    /// The unit of the times
+    #[arg(long, value_name = "UNIT", ignore_case = true)]
+    time_unit: Option<TimeUnit>,
+    /// The unit of the sizes
+    #[arg(long, value_name = "UNIT", ignore_case = true)]
+    size_unit: Option<SizeUnit>,
+    /// What separates the columns: one character, tab or space
+    #[arg(long, value_name = "CHAR", value_parser = delimiter)]
+    delimiter: Option<u8>,
+    /// The decimal mark
+    #[arg(long, value_name = "MARK", ignore_case = true)]
+    decimal: Option<Decimal>,
+    /// The kind of file
+    #[arg(long, value_name = "KIND", ignore_case = true)]
+    input_format: Option<Kind>,
+}
+
+/// A file to read.
+pub struct Input<'a> {
+    pub path: &'a Path,
+    pub options: Options,
+}
+
+impl InputArgs {
+    pub fn of<'a>(&self, path: &'a Path, bin: Option<Bin>) -> Input<'a> {
+        let options = Options {
+            kind: self.input_format,
+            column: self.column.clone(),
+            time_column: self.time_column.clone(),
+            time_unit: self.time_unit,
+            size_unit: self.size_unit,
+            gaps: self.times.map(|times| times == Times::Gaps),
+            delimiter: self.delimiter,
+            decimal: self.decimal,
+            bin,
+            wants_bytes: false,
+        };
+        Input { path, options }
+    }
+}
+
+impl Input<'_> {
+    /// The file's own name, without its folders.
+    pub fn name(&self) -> String {
+        let name = self.path.file_name().unwrap_or(self.path.as_os_str()).to_string_lossy();
+        if name == "-" { "standard input".into() } else { name.into_owned() }
+    }
+
+    /// The whole series, for work that needs it in memory.
+    pub fn read_whole(&self) -> Result<(Vec<f64>, Reading)> {
+        let mut values = Vec::new();
+        let reading = self.read(&mut |more| {
+            if values.len() + more.len() > MOST_UPLOADED {
+                return Err(Error::range(
+                    "values",
+                    "more than 2^28",
+                    "at most that many; give a wider --bin",
+                ));
+            }
+            values.extend_from_slice(more);
+            Ok(())
+        })?;
+        Ok((values, reading))
+    }
+
+    /// Reads the file, and says how on standard error.
+    pub fn read(&self, values: Values<'_>) -> Result<Reading> {
+        let reading = read::read_path(self.path, &self.options, values)?;
+        output::note(format_args!(
+            "read {}: {}",
+            self.name().escape_debug(),
+            reading.notes.join("; ")
+        ));
+        Ok(reading)
+    }
+}
+
+pub fn reading_json(reading: &Reading) -> Value {
+    json!({
+        "rows": reading.rows,
+        "seconds": reading.seconds,
+        "bytes": reading.bytes,
+        "bits_per_second": reading.bits_per_second,
+        "notes": reading.notes,
+    })
+}

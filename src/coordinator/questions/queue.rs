@@ -1,0 +1,181 @@
+//! The job of simulating a queue: passes over the same runs, each run a chain of segments.
+
+use std::collections::VecDeque;
+
+use super::{Update, Updates, piece, wait};
+use crate::analysis::check_values;
+use crate::coordinator::Coordinator;
+use crate::coordinator::driver::{Job, Room};
+use crate::coordinator::scheduler::TaskId;
+use crate::coordinator::task::{Reply, Task};
+use crate::error::Result;
+use crate::proto::{Carry, Lane, QueueResult, QueueSetup, simulate_request, simulate_response};
+use crate::queueing::queue::plan::Plan;
+use crate::queueing::queue::results;
+use crate::queueing::queue::target::{PASSES, Search};
+use crate::queueing::queue::totals::{Run, Totals};
+
+/// Runs of whole traces that may be in memory at once.
+const WHOLE_RUNS: usize = 2;
+
+#[derive(Default)]
+struct Open {
+    run: Run,
+    position: u64,
+    carry: Option<Carry>,
+    /// The length of the segment that is running.
+    running: Option<u64>,
+}
+
+struct Passes {
+    plan: Plan,
+    /// The search for a target loss, whose passes come before the main one.
+    search: Option<Search>,
+    passes_left: usize,
+    lanes: Vec<Lane>,
+    totals: Totals,
+    /// The unfinished runs of this pass. They join the totals in order.
+    open: VecDeque<Open>,
+    /// The share of the work that is done, and whether that has been told.
+    progress: (f64, bool),
+}
+
+impl Passes {
+    fn new(plan: Plan) -> Self {
+        let search = plan.target_loss.map(|target| Search::new(&plan, target));
+        let passes_left = if search.is_some() { PASSES + 1 } else { 1 };
+        let (lanes, totals, open) = Default::default();
+        let mut passes =
+            Self { plan, search, passes_left, lanes, totals, open, progress: (0.0, true) };
+        passes.begin_pass();
+        passes
+    }
+
+    fn required(&self) -> Vec<f64> {
+        self.search.as_ref().map(Search::services).unwrap_or_default()
+    }
+
+    fn begin_pass(&mut self) {
+        self.totals = Totals::default();
+        self.lanes = match &self.search {
+            Some(search) if self.passes_left > 1 => search.lanes.clone(),
+            _ => self
+                .plan
+                .service
+                .or(self.required().first().copied())
+                .map(|service| self.plan.lanes(service))
+                .unwrap_or_default(),
+        };
+    }
+}
+
+impl Job for Passes {
+    type Output = Update<QueueResult>;
+
+    fn next_task(&mut self, room: Room) -> Option<(TaskId, Task)> {
+        let (done, plan) = (self.totals.runs.len(), &self.plan);
+        let width = if plan.needs.whole_bytes > 0 {
+            WHOLE_RUNS
+        } else {
+            (2 * room.threads / room.thrift).max(1)
+        };
+        self.open
+            .resize_with(self.open.len().max(width.min(plan.runs as usize - done)), Open::default);
+        let (place, open) = self
+            .open
+            .iter_mut()
+            .enumerate()
+            .find(|(_, open)| open.running.is_none() && open.position < plan.length)?;
+        let segment =
+            plan.segment(&self.lanes, (done + place) as u32, open.position, open.carry.take());
+        open.running = Some(segment.length);
+        // The run that is furthest behind goes first.
+        Some((
+            (open.position, (done + place) as u32),
+            piece(
+                simulate_request::Task::Segment(segment),
+                plan.uploaded.clone(),
+                plan.needs.uses_fft,
+            ),
+        ))
+    }
+
+    fn complete(&mut self, (_, run): TaskId, reply: Reply) {
+        let Reply::Simulated(simulate_response::Result::Segment(tally)) = reply else {
+            unreachable!("replies are checked against their tasks")
+        };
+        let open = &mut self.open[run as usize - self.totals.runs.len()];
+        let length = open.running.take().unwrap_or(0);
+        open.run.add(&tally, !open.position.is_multiple_of(self.plan.block()));
+        (open.position, open.carry) = (open.position + length, tally.carry);
+        let passes = if self.search.is_some() { PASSES + 1 } else { 1 };
+        self.progress = (
+            self.progress.0
+                + length as f64
+                    / (self.plan.length as f64 * f64::from(self.plan.runs) * passes as f64),
+            false,
+        );
+        while let Some(open) = self.open.pop_front_if(|open| open.position == self.plan.length) {
+            self.totals.push(open.run);
+        }
+    }
+
+    fn next_output(&mut self) -> Option<Self::Output> {
+        if self.passes_left > 0 && self.totals.runs.len() == self.plan.runs as usize {
+            self.passes_left -= 1;
+            match &mut self.search {
+                Some(search) if self.passes_left > 0 => search.narrow(&self.totals),
+                _ => {
+                    return Some(Update::Done(results::result(
+                        &self.plan,
+                        &self.lanes,
+                        &self.totals,
+                        &self.required(),
+                    )));
+                }
+            }
+            self.begin_pass();
+        }
+        (!std::mem::replace(&mut self.progress.1, true))
+            .then_some(Update::Progress(self.progress.0.min(1.0)))
+    }
+
+    fn is_done(&self) -> bool {
+        self.passes_left == 0
+    }
+}
+
+impl Coordinator {
+    /// Feeds the setup's model to a queue, or else `values`, one for each slot.
+    /// `progress` is told the share of the work that is done.
+    ///
+    /// ```
+    /// use selfsim::proto::QueueSetup;
+    ///
+    /// let setup = QueueSetup { service: Some(1.0), buffers: vec![1.0], ..Default::default() };
+    /// let result = selfsim::Coordinator::new()?.simulate_queue(setup, vec![3.0, 0.0, 0.0, 0.0], |_| {})?;
+    /// assert_eq!(result.buffers[0].lost, 1.0);
+    /// # Ok::<(), selfsim::Error>(())
+    /// ```
+    pub fn simulate_queue(
+        &self,
+        setup: QueueSetup,
+        values: Vec<f64>,
+        progress: impl FnMut(f64),
+    ) -> Result<QueueResult> {
+        wait(self.start_queue(setup, values)?.0, progress)
+    }
+
+    /// Checks the setup, and gives the job with the memory that its whole traces will take.
+    pub(crate) fn start_queue(
+        &self,
+        setup: QueueSetup,
+        values: Vec<f64>,
+    ) -> Result<(Updates<QueueResult>, u64)> {
+        check_values(&values, 0)?;
+        let plan = Plan::new(setup, values, self.limits.work)?;
+        let (bytes, uses_fft) = (WHOLE_RUNS as u64 * plan.needs.whole_bytes, plan.needs.uses_fft);
+        let stays_here = bytes > 0 || !plan.uploaded.is_empty();
+        Ok((self.answer(Passes::new(plan), stays_here, uses_fft), bytes))
+    }
+}

@@ -1,0 +1,158 @@
+//! Numbers and times as files spell them.
+
+use std::borrow::Cow;
+
+use super::{Decimal, TimeUnit};
+
+impl Decimal {
+    /// The decimal mark, and the mark that may group thousands.
+    fn marks(self) -> (char, char) {
+        if self == Self::Point { ('.', ',') } else { (',', '.') }
+    }
+}
+
+/// Whether `whole` is digits in groups of three, after a first group of one to three.
+fn is_grouped(whole: &str, mark: char) -> bool {
+    let is_mark = |letter| {
+        letter == mark || matches!(letter, ' ' | '\'' | '\u{a0}' | '\u{202f}' | '\u{2019}')
+    };
+    let mut groups = whole.trim_start_matches(['-', '+']).split(is_mark);
+    let is_digits = |group: &str| group.bytes().all(|byte| byte.is_ascii_digit());
+    groups.next().is_some_and(|first| {
+        (1..=3).contains(&first.len()) && is_digits(first) && !first.starts_with('0')
+    }) && groups.all(|group| group.len() == 3 && is_digits(group))
+}
+
+/// `text` as Rust spells numbers, if its marks are where they can be.
+fn normalised(text: &str, decimal: Decimal) -> Option<Cow<'_, str>> {
+    let (point, grouping) = decimal.marks();
+    if text.bytes().all(|byte| {
+        byte.is_ascii_alphanumeric()
+            || matches!(byte, b'-' | b'+')
+            || (byte == b'.' && point == '.')
+    }) {
+        return Some(text.into());
+    }
+    let text = text.replace('\u{2212}', "-");
+    let (whole, fraction) = text
+        .split_once(point)
+        .map_or((&text[..], None), |(whole, fraction)| (whole, Some(fraction)));
+    let is_plain = |letter: char| letter.is_ascii_alphanumeric() || matches!(letter, '-' | '+');
+    (whole.chars().all(is_plain) || is_grouped(whole, grouping)).then(|| {
+        whole
+            .chars()
+            .filter(|&letter| is_plain(letter))
+            .chain(fraction.into_iter().flat_map(|rest| ".".chars().chain(rest.chars())))
+            .collect::<String>()
+            .into()
+    })
+}
+
+pub fn real(text: &str, decimal: Decimal) -> Option<f64> {
+    normalised(text, decimal)?.parse().ok()
+}
+
+/// Whether `text` is a number or a time under either decimal mark.
+pub fn is_numeric(text: &str) -> bool {
+    [Decimal::Point, Decimal::Comma].into_iter().any(|decimal| {
+        nanoseconds(text, decimal, TimeUnit::S).is_some() || real(text, decimal).is_some()
+    })
+}
+
+/// The only decimal mark under which `text` is a number, if there is just one.
+pub fn evidence(text: &str) -> Option<Decimal> {
+    let reads = |decimal| nanoseconds(text, decimal, TimeUnit::S).is_some();
+    match (reads(Decimal::Point), reads(Decimal::Comma)) {
+        (true, false) => Some(Decimal::Point),
+        (false, true) => Some(Decimal::Comma),
+        _ => None,
+    }
+}
+
+impl TimeUnit {
+    /// The power of ten of its nanoseconds.
+    fn digits(self) -> u32 {
+        match self {
+            Self::S => 9,
+            Self::Ms => 6,
+            Self::Us => 3,
+            Self::Ns => 0,
+        }
+    }
+
+    /// A number of this unit, to the nearest nanosecond.
+    pub fn nanoseconds(self, value: f64) -> Option<i128> {
+        (value.abs() < 1e20).then(|| (value * 10f64.powi(self.digits() as i32)).round() as i128)
+    }
+}
+
+/// A time: a number of `unit`, `hh:mm:ss.f`, or `yyyy-mm-dd hh:mm:ss.f`. Plain decimals are read
+/// exactly, since a float cannot hold both an epoch and its nanoseconds.
+pub fn nanoseconds(text: &str, decimal: Decimal, unit: TimeUnit) -> Option<i128> {
+    if text.contains(':') {
+        return clock_time(text, decimal);
+    }
+    let text = normalised(text, decimal)?;
+    let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));
+    match whole.parse::<u64>() {
+        Ok(whole) if fraction.bytes().all(|byte| byte.is_ascii_digit()) => {
+            let mut digits =
+                fraction.bytes().map(|byte| i128::from(byte - b'0')).chain(std::iter::repeat(0));
+            let nanos = digits
+                .by_ref()
+                .take(unit.digits() as usize)
+                .fold(whole.into(), |sum: i128, digit| 10 * sum + digit);
+            Some(nanos + i128::from(digits.next() >= Some(5)))
+        }
+        _ => unit.nanoseconds(text.parse().ok()?),
+    }
+}
+
+fn clock_time(text: &str, decimal: Decimal) -> Option<i128> {
+    let (date, time) = text.trim_end_matches('Z').split_once([' ', 'T']).unwrap_or(("", text));
+    let whole = |text: &str| text.parse::<u16>().ok().map(i128::from);
+    let days = match date.split('-').map(whole).collect::<Option<Vec<_>>>().as_deref() {
+        _ if date.is_empty() => 0,
+        Some(&[year @ 1000..=9999, month @ 1..=12, day @ 1..=31]) => {
+            // Counting years from March puts the leap day last.
+            let (year, month) = if month > 2 { (year, month - 3) } else { (year - 1, month + 9) };
+            365 * year + year / 4 - year / 100 + year / 400 + (153 * month + 2) / 5 + day
+        }
+        _ => return None,
+    };
+    let [hours, minutes, seconds] = time.split(':').collect::<Vec<_>>()[..] else { return None };
+    let seconds = nanoseconds(seconds, decimal, TimeUnit::S)
+        .filter(|nanos| (0..61_000_000_000).contains(nanos))?;
+    Some(((days * 24 + whole(hours)?) * 60 + whole(minutes)?) * 60_000_000_000 + seconds)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn marks_count_only_where_they_can_stand() {
+        assert_eq!(real("1,234,567.5", Decimal::Point), Some(1_234_567.5));
+        assert_eq!(real("\u{2212}1.234,5", Decimal::Comma), Some(-1234.5));
+        assert_eq!(real("1,5E-3", Decimal::Comma), Some(0.0015));
+        assert_eq!(
+            [evidence("1,5"), evidence("0.123"), evidence("1,234"), evidence("12")],
+            [Some(Decimal::Comma), Some(Decimal::Point), None, None]
+        );
+        assert!(
+            ["", "1,2,3", "12 34", "1.2.3", "5%", "192.0.2.1"].iter().all(|text| !is_numeric(text))
+        );
+    }
+
+    #[test]
+    fn times_keep_their_nanoseconds() {
+        let time = |text| nanoseconds(text, Decimal::Point, TimeUnit::S).unwrap();
+        assert_eq!(time("1700000000.123456789"), 1_700_000_000_123_456_789);
+        assert_eq!(time("0.0099999999999"), 10_000_000);
+        assert_eq!(time("-1.5e-3"), -1_500_000);
+        assert_eq!(
+            time("2024-03-01 00:00:00.5") - time("2024-02-28T23:59:59Z"),
+            86_401_500_000_000
+        );
+    }
+}

@@ -1,0 +1,62 @@
+//! Results as tables of text, and as one self-contained HTML page each.
+
+pub mod measured;
+mod plot;
+pub mod queues;
+
+/// Rows of cells, the first row being the headings.
+pub type Table = Vec<Vec<String>>;
+
+pub fn row<const N: usize>(cells: [&dyn std::fmt::Display; N]) -> Vec<String> {
+    cells.map(ToString::to_string).into()
+}
+
+/// Text as HTML, safe in an element or in a quoted attribute.
+fn escape(text: &str) -> String {
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
+        .replace('\'', "&#39;")
+}
+
+fn table_html(table: &Table) -> String {
+    let line = |(index, cells): (usize, &Vec<String>)| {
+        let tag = if index == 0 { "th" } else { "td" };
+        format!(
+            "<tr>{}</tr>",
+            cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(cell))).collect::<String>()
+        )
+    };
+    let class = if table[0].len() > 5 { "scroll wide" } else { "scroll" };
+    format!(
+        "<div class='{class}'><table>{}</table></div>",
+        table.iter().enumerate().map(line).collect::<String>()
+    )
+}
+
+/// What a page is about, in the user's own text.
+pub struct Heading<'a> {
+    pub title: &'a str,
+    pub about: &'a str,
+}
+
+/// A page of `sections`, each a group of panels that are already HTML. It can load and run nothing.
+fn page(heading: &Heading<'_>, warnings: &[String], sections: &[Vec<String>]) -> String {
+    let (title, about, style) =
+        (escape(heading.title), escape(heading.about), include_str!("style.css"));
+    let warnings: String = warnings
+        .iter()
+        .map(|warning| format!("<p class='warning'>{}</p>\n", escape(warning)))
+        .collect();
+    let sections: String = sections
+        .iter()
+        .map(|panels| format!("<div class='panels'>\n{}\n</div>\n", panels.join("\n")))
+        .collect();
+    format!(
+        "<!doctype html>\n<html lang='en'>\n<meta charset='utf-8'>\n\
+         <meta http-equiv='Content-Security-Policy' content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
+         <meta name='viewport' content='width=device-width, initial-scale=1'>\n\
+         <title>{title}</title>\n<style>\n{style}</style>\n<h1>{title}</h1>\n<p class='about'>{about}</p>\n{warnings}{sections}</html>\n"
+    )
+}

@@ -1,0 +1,60 @@
+//! Finds the service with which each buffer meets a target loss.
+//!
+//! Each pass tries many services at once on the same arrivals. On fixed arrivals the loss only
+//! falls as the service rises, so each pass narrows the bracket by their number.
+
+use super::plan::Plan;
+use super::totals::Totals;
+use crate::proto::Lane;
+
+pub const PASSES: usize = 4;
+pub const RATES: usize = 8;
+
+pub struct Search {
+    target: f64,
+    /// For each buffer, a service that loses too much and one that does not.
+    brackets: Vec<(f64, f64)>,
+    pub lanes: Vec<Lane>,
+}
+
+impl Search {
+    /// The first pass looks around the mean, at margins a factor of three apart.
+    pub fn new(plan: &Plan, target: f64) -> Self {
+        let lane = |buffer, step: usize| Lane {
+            service: plan.mean + plan.std_dev * 3f64.powi(step as i32 - 5),
+            buffer,
+            level: buffer,
+        };
+        let lanes = plan
+            .buffers
+            .iter()
+            .flat_map(|&buffer| (0..RATES).map(move |step| lane(buffer, step)))
+            .collect();
+        Self { target, brackets: vec![(0.0, f64::INFINITY); plan.buffers.len()], lanes }
+    }
+
+    /// Takes the totals of a pass over `lanes`, and chooses the next.
+    pub fn narrow(&mut self, totals: &Totals) {
+        let allowed = self.target * totals.sum(|run| run.arrivals);
+        for (index, lane) in self.lanes.iter().enumerate() {
+            let (low, high) = &mut self.brackets[index / RATES];
+            if totals.sum(|run| run.queues[index].lost) > allowed {
+                *low = low.max(lane.service);
+            } else {
+                *high = high.min(lane.service);
+            }
+        }
+        for ((low, high), lanes) in self.brackets.iter_mut().zip(self.lanes.chunks_mut(RATES)) {
+            // No more service than the peak can help.
+            *high = high.min(totals.peak.max(*low));
+            for (step, lane) in (1..).map(f64::from).zip(lanes) {
+                lane.service = *low + (*high - *low) * step / (RATES + 1) as f64;
+            }
+        }
+    }
+
+    /// For each buffer, the least service tried that meets the target.
+    pub fn services(&self) -> Vec<f64> {
+        self.brackets.iter().map(|bracket| bracket.1).collect()
+    }
+}

@@ -1,0 +1,166 @@
+//! The client's calls to `AnalysisService`.
+
+use futures_util::StreamExt;
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::transport::Channel;
+use tonic::{Request, Response, Status, Streaming};
+
+use super::Client;
+use crate::coordinator::questions::{Update, wait};
+use crate::error::{Error, Result};
+use crate::proto::{
+    AnalyzeRequest, AnalyzeResponse, EstimateOverflowRequest, EstimateOverflowResponse, Estimator,
+    FitRequest, FitResponse, FitSettings, GenerateRequest, OverflowResult, QueueResult, QueueSetup,
+    SimulateQueueRequest, SimulateQueueResponse, estimate_overflow_response,
+    simulate_queue_response,
+};
+use crate::rpc::endpoint::connect;
+use crate::rpc::runtime;
+use crate::rpc::services::analysis_service_client::AnalysisServiceClient;
+
+/// Values in a message of an upload.
+const UPLOAD_VALUES: usize = 1 << 16;
+
+/// Sends the next message of an upload.
+pub(crate) type Upload<'a, M> = &'a mut dyn FnMut(M) -> Result<()>;
+
+fn estimators(methods: &[Estimator]) -> Vec<i32> {
+    methods.iter().map(|&method| method.into()).collect()
+}
+
+impl Client {
+    /// Has the server make a finite trace and measure it, by the given estimators or else by all.
+    pub fn analyze(
+        &self,
+        request: GenerateRequest,
+        methods: &[Estimator],
+    ) -> Result<AnalyzeResponse> {
+        self.analyze_upload(|send| {
+            send(AnalyzeRequest {
+                trace: Some(request),
+                methods: estimators(methods),
+                values: Vec::new(),
+            })
+        })
+    }
+
+    /// Has the server measure `values`, by the given estimators or else by all.
+    pub fn analyze_values(&self, values: &[f64], methods: &[Estimator]) -> Result<AnalyzeResponse> {
+        self.analyze_upload(|send| {
+            send(AnalyzeRequest { methods: estimators(methods), ..Default::default() })?;
+            values.chunks(UPLOAD_VALUES).try_for_each(|values| {
+                send(AnalyzeRequest { values: values.to_vec(), ..Default::default() })
+            })
+        })
+    }
+
+    /// Has the server fit a model to `values`.
+    pub fn fit(&self, values: &[f64], settings: &FitSettings) -> Result<FitResponse> {
+        self.fit_upload(|send| {
+            send(FitRequest { settings: Some(settings.clone()), values: Vec::new() })?;
+            values
+                .chunks(UPLOAD_VALUES)
+                .try_for_each(|values| send(FitRequest { settings: None, values: values.to_vec() }))
+        })
+    }
+
+    /// As [`Coordinator::simulate_queue`](crate::Coordinator::simulate_queue), on the server.
+    pub fn simulate_queue(
+        &self,
+        setup: QueueSetup,
+        values: Vec<f64>,
+        progress: impl FnMut(f64),
+    ) -> Result<QueueResult> {
+        use simulate_queue_response::Event;
+        let responses = self.upload(
+            async |mut client, request| client.simulate_queue(request).await,
+            |send| {
+                send(SimulateQueueRequest { setup: Some(setup), values: Vec::new() })?;
+                values.chunks(UPLOAD_VALUES).try_for_each(|values| {
+                    send(SimulateQueueRequest { setup: None, values: values.to_vec() })
+                })
+            },
+        )?;
+        follow(responses, progress, |response: SimulateQueueResponse| match response.event? {
+            Event::Progress(share) => Some(Update::Progress(share)),
+            Event::Result(result) => Some(Update::Done(result)),
+        })
+    }
+
+    /// As [`Coordinator::estimate_overflow`](crate::Coordinator::estimate_overflow), on the server.
+    pub fn estimate_overflow(
+        &self,
+        request: EstimateOverflowRequest,
+        progress: impl FnMut(f64),
+    ) -> Result<OverflowResult> {
+        use estimate_overflow_response::Event;
+        let request = self.credentials.request(request);
+        let responses = self.call(|channel| async {
+            Ok(AnalysisServiceClient::new(channel).estimate_overflow(request).await?.into_inner())
+        })?;
+        follow(responses, progress, |response: EstimateOverflowResponse| match response.event? {
+            Event::Progress(share) => Some(Update::Progress(share)),
+            Event::Result(result) => Some(Update::Done(result)),
+        })
+    }
+
+    pub(crate) fn analyze_upload(
+        &self,
+        produce: impl FnOnce(Upload<'_, AnalyzeRequest>) -> Result<()>,
+    ) -> Result<AnalyzeResponse> {
+        self.upload(async |mut client, request| client.analyze(request).await, produce)
+    }
+
+    pub(crate) fn fit_upload(
+        &self,
+        produce: impl FnOnce(Upload<'_, FitRequest>) -> Result<()>,
+    ) -> Result<FitResponse> {
+        self.upload(async |mut client, request| client.fit(request).await, produce)
+    }
+
+    /// Makes a call whose messages `produce` sends from this thread, as fast as the server takes them.
+    fn upload<M, T, F>(
+        &self,
+        call: impl FnOnce(AnalysisServiceClient<Channel>, Request<ReceiverStream<M>>) -> F
+        + Send
+        + 'static,
+        produce: impl FnOnce(Upload<'_, M>) -> Result<()>,
+    ) -> Result<T>
+    where
+        M: Send + 'static,
+        T: Send + 'static,
+        F: Future<Output = Result<Response<T>, Status>> + Send,
+    {
+        let (endpoint, (sender, receiver)) = (self.endpoint()?, mpsc::channel(2));
+        let request = self.credentials.request(ReceiverStream::new(receiver));
+        let task = runtime().spawn(async move {
+            Ok(call(AnalysisServiceClient::new(connect(&endpoint).await?), request)
+                .await?
+                .into_inner())
+        });
+        // A send fails only when the call has ended, and then its own error is the one to give.
+        match produce(&mut |message| {
+            futures_executor::block_on(sender.send(message)).map_err(|_| Error::Cancelled)
+        }) {
+            Ok(()) | Err(Error::Cancelled) => drop(sender),
+            Err(error) => {
+                task.abort();
+                return Err(error);
+            }
+        }
+        futures_executor::block_on(task)
+            .map_err(|_| Error::Failed("the call's task panicked".into()))?
+    }
+}
+
+fn follow<R: 'static, T: Send + 'static>(
+    responses: Streaming<R>,
+    progress: impl FnMut(f64),
+    decode: fn(R) -> Option<Update<T>>,
+) -> Result<T> {
+    let updates = responses.filter_map(move |response| {
+        std::future::ready(response.map(decode).map_err(Error::from).transpose())
+    });
+    wait(updates.boxed(), progress)
+}

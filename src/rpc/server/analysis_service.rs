@@ -1,0 +1,215 @@
+//! `AnalysisService`.
+
+use std::sync::Arc;
+
+use futures_util::{StreamExt, TryStreamExt};
+use tonic::{Request, Response, Status, Streaming};
+
+use super::gate::{Call, Gate};
+use super::relay::Replies;
+use super::{Backend, blocking};
+use crate::analysis::{self, Series, fit};
+use crate::coordinator::questions::measure::Intake;
+use crate::coordinator::questions::{Update, Updates};
+use crate::error::{Error, Result};
+use crate::proto::{
+    AnalyzeRequest, AnalyzeResponse, EstimateOverflowRequest, EstimateOverflowResponse, Estimator,
+    FitRequest, FitResponse, GenerateRequest, QueueResult, SimulateQueueRequest,
+    SimulateQueueResponse, estimate_overflow_response, simulate_queue_response,
+};
+use crate::queueing::queue::plan::MOST_UPLOADED;
+use crate::rpc::services::analysis_service_server::AnalysisService;
+
+pub struct Analyses {
+    pub backend: Backend,
+    pub gate: Arc<Gate>,
+}
+
+impl Call {
+    /// The client's next message, unless it has stalled.
+    async fn receive<T>(&self, messages: &mut Streaming<T>) -> Result<Option<T>, Status> {
+        let stall = self.gate.quotas.stall;
+        let message = tokio::time::timeout(stall, messages.message()).await;
+        message.map_err(|_| {
+            Status::unavailable(format!("the client sent nothing for {stall:?}, the stall-timeout"))
+        })?
+    }
+
+    /// Accounts for an upload that has grown to `count` values and takes `memory` bytes in all.
+    fn allow_upload(&mut self, count: u64, memory: u64) -> Result<()> {
+        let limit = self.gate.quotas.upload;
+        if 8 * count > limit {
+            return Err(Error::Limit(format!(
+                "the upload is over {limit} bytes ({} values), which is the server's max-upload",
+                limit / 8
+            )));
+        }
+        self.reserve_up_to(memory)
+    }
+
+    async fn add_upload(&mut self, mut series: Series, values: Vec<f64>) -> Result<Series> {
+        let count = series.len() + values.len() as u64;
+        self.allow_upload(count, Series::peak_bytes(count))?;
+        blocking(move || series.add(&values).map(|()| series)).await
+    }
+}
+
+impl Analyses {
+    async fn measure_trace(
+        &self,
+        call: &mut Call,
+        request: GenerateRequest,
+        methods: Vec<Estimator>,
+    ) -> Result<AnalyzeResponse> {
+        let coordinator = self.backend.for_request(&call.id);
+        let planner = coordinator.clone();
+        let plan = blocking(move || planner.plan_to_measure(request)).await?;
+        let for_trace = plan.source.whole_bytes();
+        let (mut events, mut intake) = (coordinator.start(plan).into_stream(), Intake::default());
+        loop {
+            call.reserve_up_to(for_trace + Series::peak_bytes(intake.series.len()))?;
+            let Some(event) = events.next().await.transpose()? else {
+                return blocking(move || intake.finish(&methods)).await;
+            };
+            intake = blocking(move || intake.take(event).map(|()| intake)).await?;
+        }
+    }
+
+    async fn measure(
+        &self,
+        call: &mut Call,
+        mut messages: Streaming<AnalyzeRequest>,
+    ) -> Result<AnalyzeResponse, Status> {
+        let first = call.receive(&mut messages).await?.unwrap_or_default();
+        let (methods, mut series) = (
+            analysis::methods(&first.methods)?,
+            call.add_upload(Series::default(), first.values).await?,
+        );
+        while let Some(message) = call.receive(&mut messages).await? {
+            if message.trace.is_some() || !message.methods.is_empty() {
+                return Err(
+                    Error::invalid("trace", "it and methods belong in the first message").into()
+                );
+            }
+            series = call.add_upload(series, message.values).await?;
+        }
+        Ok(match first.trace {
+            Some(_) if series.len() > 0 => Err(Error::invalid("trace", "give either it or values")),
+            Some(trace) => self.measure_trace(call, trace, methods).await,
+            None => blocking(move || analysis::analyze_series(&mut series, &methods)).await,
+        }?)
+    }
+
+    async fn fit_upload(
+        call: &mut Call,
+        mut messages: Streaming<FitRequest>,
+    ) -> Result<FitResponse, Status> {
+        let (mut settings, mut series) = (None, Series::default());
+        while let Some(message) = call.receive(&mut messages).await? {
+            message.settings.as_ref().map_or(Ok(()), fit::check_settings)?;
+            (settings, series) =
+                (message.settings.or(settings), call.add_upload(series, message.values).await?);
+        }
+        Ok(blocking(move || fit::fit_series(&mut series, &settings.unwrap_or_default())).await?)
+    }
+
+    async fn start_queue(
+        &self,
+        call: &mut Call,
+        mut messages: Streaming<SimulateQueueRequest>,
+    ) -> Result<Updates<QueueResult>, Status> {
+        let (mut setup, mut values) = (None, Vec::new());
+        while let Some(message) = call.receive(&mut messages).await? {
+            let count = crate::check::within(
+                "values",
+                values.len() + message.values.len(),
+                ..=MOST_UPLOADED,
+            )?;
+            call.allow_upload(count as u64, 8 * count as u64)?;
+            setup = message.setup.or(setup);
+            values.extend(message.values);
+        }
+        let (coordinator, uploaded) = (self.backend.for_request(&call.id), 8 * values.len() as u64);
+        let (updates, bytes) =
+            blocking(move || coordinator.start_queue(setup.unwrap_or_default(), values)).await?;
+        call.reserve_up_to(uploaded + bytes)?;
+        Ok(updates)
+    }
+}
+
+/// Runs `work` on a call until it ends or the call is interrupted.
+async fn attend<T>(
+    call: &mut Call,
+    work: impl AsyncFnOnce(&mut Call) -> Result<T, Status>,
+) -> Result<T, Status> {
+    let interrupted = call.interrupted(false);
+    tokio::select! {
+        result = work(call) => result,
+        status = interrupted => Err(status),
+    }
+}
+
+#[tonic::async_trait]
+impl AnalysisService for Analyses {
+    async fn analyze(
+        &self,
+        request: Request<Streaming<AnalyzeRequest>>,
+    ) -> Result<Response<AnalyzeResponse>, Status> {
+        let mut call = self.gate.admit("Analyze", &request)?;
+        let result =
+            attend(&mut call, async |call| self.measure(call, request.into_inner()).await).await;
+        call.respond(result)
+    }
+
+    async fn fit(
+        &self,
+        request: Request<Streaming<FitRequest>>,
+    ) -> Result<Response<FitResponse>, Status> {
+        let mut call = self.gate.admit("Fit", &request)?;
+        let result =
+            attend(&mut call, async |call| Self::fit_upload(call, request.into_inner()).await)
+                .await;
+        call.respond(result)
+    }
+
+    type SimulateQueueStream = Replies<SimulateQueueResponse>;
+
+    async fn simulate_queue(
+        &self,
+        request: Request<Streaming<SimulateQueueRequest>>,
+    ) -> Result<Response<Self::SimulateQueueStream>, Status> {
+        use simulate_queue_response::Event;
+        let mut call = self.gate.admit("SimulateQueue", &request)?;
+        let started =
+            attend(&mut call, async |call| self.start_queue(call, request.into_inner()).await)
+                .await;
+        let encode = |update| SimulateQueueResponse {
+            event: Some(match update {
+                Update::Progress(share) => Event::Progress(share),
+                Update::Done(result) => Event::Result(result),
+            }),
+        };
+        call.relay(started.map(|updates| updates.map_ok(encode)), false)
+    }
+
+    type EstimateOverflowStream = Replies<EstimateOverflowResponse>;
+
+    async fn estimate_overflow(
+        &self,
+        request: Request<EstimateOverflowRequest>,
+    ) -> Result<Response<Self::EstimateOverflowStream>, Status> {
+        use estimate_overflow_response::Event;
+        let mut call = self.gate.admit("EstimateOverflow", &request)?;
+        let coordinator = self.backend.for_request(&call.id);
+        let started = blocking(move || coordinator.start_overflow(request.into_inner())).await;
+        let started =
+            started.and_then(|(updates, bytes)| call.reserve_up_to(bytes).map(|()| updates));
+        let encode = |update| EstimateOverflowResponse {
+            event: Some(match update {
+                Update::Progress(share) => Event::Progress(share),
+                Update::Done(result) => Event::Result(result),
+            }),
+        };
+        call.relay(started.map(|updates| updates.map_ok(encode)), false)
+    }
+}
