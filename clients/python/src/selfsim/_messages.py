@@ -1,0 +1,144 @@
+"""Protobuf messages from and to plain Python values.
+
+The classes are made at run time from the descriptors, in a pool of their own. So the package
+works with any recent protobuf, and beside stubs that users generate themselves.
+"""
+
+import difflib
+import json
+import os
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
+from selfsim._errors import InvalidArgument
+
+SpecLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
+"""A model's name, the path of a spec file, or a spec as a dictionary."""
+
+_POOL = descriptor_pool.DescriptorPool()
+_DESCRIPTORS = resources.files(__package__).joinpath("descriptors.binpb").read_bytes()
+for _file in descriptor_pb2.FileDescriptorSet.FromString(_DESCRIPTORS).file:
+    _POOL.AddSerializedFile(_file.SerializeToString())
+
+
+def message_class(name: str) -> Any:
+    return message_factory.GetMessageClass(_POOL.FindMessageTypeByName(f"selfsim.v1.{name}"))
+
+
+def _plain(name: str) -> str:
+    return name.lower().replace("_", "").replace("-", "")
+
+
+def _is_list(field: Any) -> bool:
+    repeated = getattr(field, "is_repeated", None)
+    return bool(field.label == field.LABEL_REPEATED if repeated is None else repeated)
+
+
+def _short_name(field: Any, number: int) -> str:
+    prefix = field.enum_type.values[0].name.removesuffix("UNSPECIFIED")
+    value = field.enum_type.values_by_number.get(number)
+    return str(value.name.removeprefix(prefix).lower().replace("_", "-") if value else number)
+
+
+def _scalar(field: Any, value: Any) -> Any:
+    if field.enum_type:
+        for choice in field.enum_type.values:
+            if _plain(str(value)) in (
+                _plain(choice.name),
+                _plain(_short_name(field, choice.number)),
+            ):
+                return choice.number
+        names = [_short_name(field, choice.number) for choice in field.enum_type.values[1:]]
+        raise ValueError(f"it must be one of {', '.join(names)}")
+    if field.type in (field.TYPE_UINT32, field.TYPE_UINT64):
+        if not isinstance(value, str) and value != int(value):
+            raise ValueError("it must be a whole number")
+        return int(value)
+    return float(value) if field.type == field.TYPE_DOUBLE else value
+
+
+def _set(message: Any, field: Any, value: Any) -> None:
+    rival = field.containing_oneof and message.WhichOneof(field.containing_oneof.name)
+    if rival and rival != field.name:
+        raise InvalidArgument(f"{field.name}: {rival} is already given, and there can be only one")
+    target = getattr(message, field.name)
+    try:
+        if _is_list(field):
+            del target[:]
+            is_single = isinstance(value, str | Mapping) or not hasattr(value, "__iter__")
+            for item in [value] if is_single else value:
+                if field.message_type:
+                    fill([target.add()], item)
+                else:
+                    target.append(_scalar(field, item))
+        elif field.message_type:
+            target.SetInParent()
+            fill([target], value)
+        else:
+            setattr(message, field.name, _scalar(field, value))
+    except InvalidArgument as error:
+        raise InvalidArgument(f"{field.name}.{error}") from None
+    except (AttributeError, OverflowError, TypeError, ValueError) as error:
+        raise InvalidArgument(f"{field.name}: got {value!r}, but {error}") from None
+
+
+def fill(messages: list[Any], values: Mapping[str, Any]) -> None:
+    """Sets each value on the first of the messages that has a field of its name."""
+    fields = {
+        _plain(field.name): (message, field)
+        for message in reversed(messages)
+        for field in message.DESCRIPTOR.fields
+    }
+    for key, value in values.items():
+        if _plain(key) not in fields:
+            names = [field.name for _, field in fields.values()]
+            near = difflib.get_close_matches(key, names, n=1)
+            advice = f"did you mean {near[0]}?" if near else f"the keys are {', '.join(names)}"
+            raise InvalidArgument(f"{key}: there is no such key; {advice}")
+        if value is not None:
+            _set(*fields[_plain(key)], value)
+
+
+def _read(path: Path) -> Any:
+    try:
+        data = path.read_bytes()
+        text = data.decode(json.detect_encoding(data))
+        return json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
+    except (OSError, ValueError) as error:
+        raise InvalidArgument(f"{path}: {error}") from None
+
+
+def fill_request(request: Any, spec: SpecLike | None, options: Mapping[str, Any]) -> Any:
+    """Fills a request that has a spec. An option may belong to it, the spec or the model."""
+    models = [field.name for field in request.spec.DESCRIPTOR.oneofs_by_name["model"].fields]
+    if isinstance(spec, str) and spec in models:
+        spec = {spec: {}}
+    elif isinstance(spec, str) and not Path(spec).suffix and not Path(spec).exists():
+        raise InvalidArgument(f"model: got {spec!r}, but it must be one of {', '.join(models)}")
+    if spec is not None:
+        fill([request, request.spec], spec if isinstance(spec, Mapping) else _read(Path(spec)))
+    model = request.spec.WhichOneof("model")
+    fill([request, request.spec, *([getattr(request.spec, model)] if model else [])], options)
+    return request
+
+
+def to_dict(message: Any) -> dict[str, Any]:
+    """A message under its proto's field names, with numbers as numbers."""
+
+    def convert(field: Any, value: Any) -> Any:
+        if field.enum_type:
+            return _short_name(field, value)
+        return to_dict(value) if field.message_type else value
+
+    result = {}
+    for field in message.DESCRIPTOR.fields:
+        value = getattr(message, field.name)
+        if _is_list(field):
+            result[field.name] = [convert(field, item) for item in value]
+        elif not field.has_presence or message.HasField(field.name):
+            result[field.name] = convert(field, value)
+    return result
