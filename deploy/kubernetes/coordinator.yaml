@@ -1,0 +1,80 @@
+# Interchangeable coordinators: a client that loses one resumes on another.
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: selfsim-coordinator
+spec:
+  replicas: 2
+  selector:
+    matchLabels: {app: selfsim, role: coordinator}
+  template:
+    metadata:
+      labels: {app: selfsim, role: coordinator}
+      annotations: {prometheus.io/scrape: "true", prometheus.io/port: "9090"}
+    spec:
+      automountServiceAccountToken: false
+      # A Service named selfsim would otherwise add SELFSIM_* variables of its own.
+      enableServiceLinks: false
+      terminationGracePeriodSeconds: 15
+      securityContext:
+        runAsNonRoot: true
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: selfsim
+          image: selfsim
+          args: [serve]
+          env:
+            - {name: SELFSIM_TOKENS, value: /tokens/clients}
+            - {name: SELFSIM_WORKER_DNS, value: "selfsim-worker:50051"}
+            - {name: SELFSIM_WORKER_TOKEN_FILE, value: /tokens/coordinator}
+            - {name: SELFSIM_WORKER_CA_CERT, value: /tls/ca.crt}
+            - {name: SELFSIM_MAX_MEMORY, value: 2GiB}
+            - {name: SELFSIM_TLS_CERT, value: /tls/tls.crt}
+            - {name: SELFSIM_TLS_KEY, value: /tls/tls.key}
+            - {name: SELFSIM_METRICS_LISTEN, value: "0.0.0.0:9090"}
+            - {name: SELFSIM_LOG_FORMAT, value: json}
+            # The probes are `selfsim health`, since the kubelet's own gRPC probe has no TLS.
+            - {name: SELFSIM_CA_CERT, value: /tls/ca.crt}
+            - {name: SELFSIM_TLS_NAME, value: selfsim}
+          ports:
+            - {name: grpc, containerPort: 50051}
+            - {name: metrics, containerPort: 9090}
+          readinessProbe:
+            exec: {command: [/usr/local/bin/selfsim, health]}
+            periodSeconds: 5
+            timeoutSeconds: 6
+          livenessProbe:
+            exec: {command: [/usr/local/bin/selfsim, health]}
+            periodSeconds: 20
+            timeoutSeconds: 6
+          resources:
+            requests: {cpu: "1", memory: 1Gi}
+            limits: {cpu: "2", memory: 4Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: tls, mountPath: /tls, readOnly: true}
+            - {name: tokens, mountPath: /tokens, readOnly: true}
+      volumes:
+        - {name: tls, secret: {secretName: selfsim-tls}}
+        - {name: tokens, secret: {secretName: selfsim-tokens}}
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: selfsim-coordinator
+spec:
+  minAvailable: 1
+  selector:
+    matchLabels: {app: selfsim, role: coordinator}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: selfsim
+spec:
+  selector: {app: selfsim, role: coordinator}
+  ports:
+    - {name: grpc, port: 50051, targetPort: grpc}
