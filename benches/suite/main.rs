@@ -1,21 +1,33 @@
-//! The benchmark suite: `cargo bench`, or `cargo bench -- onoff mginf` for some of its parts.
+//! The benchmark suite: `benches/run`, or without the other tools `cargo bench`. Both take names of parts.
 //!
 //! Every figure is a ratio between contenders that take turns within one run, because absolute
 //! times on a shared machine mean little.
 
+mod analysis;
+mod corners;
 mod fgn;
+mod load;
 mod measure;
 mod mginf;
 mod onoff;
 mod peers;
 mod process;
 mod textbook;
+mod transport;
+mod writers;
 
 const PARTS: &[(&str, fn())] = &[
     ("onoff", onoff::run),
     ("mginf", mginf::run),
     ("cascade", fgn::cascade),
     ("davies-harte", fgn::davies_harte),
+    ("whittle", analysis::whittle),
+    ("overflow", analysis::overflow),
+    ("writers", writers::run),
+    ("transport", transport::run),
+    ("corners", corners::run),
+    ("memory", corners::memory),
+    ("load", load::run),
 ];
 
 fn main() {

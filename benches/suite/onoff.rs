@@ -11,6 +11,7 @@ const SPEC: &str = "seed = 1\n[onoff]";
 
 pub fn run() {
     against_the_textbook();
+    against_ns3();
     coordinator_cost();
     first_chunk();
 }
@@ -39,6 +40,21 @@ fn against_the_textbook() {
         report(&format!("real time at {name}, one thread"), simulated / one, "times", "");
         report(&format!("real time at {name}, two threads"), simulated / two, "times", "");
     }
+}
+
+fn against_ns3() {
+    let Some(program) = std::env::var_os("SELFSIM_BENCH_NS3") else { return };
+    let ns3 = || {
+        String::from_utf8(std::process::Command::new(&program).arg("5e6").output().unwrap().stdout)
+            .unwrap()
+    };
+    let [theirs, ours] = in_turn(
+        3,
+        [&mut || ns3().trim().parse::<f64>().unwrap() / 5e6, &mut || {
+            generate(1, &request(SPEC, 1_000_000_000)) / 1e9
+        }],
+    );
+    report("one thread against ns-3's OnOffApplication", theirs / ours, "times", "");
 }
 
 fn coordinator_cost() {

@@ -101,3 +101,43 @@ pub fn mginf(mean: f64, hurst: f64, r1: f64, length: usize) -> Vec<u32> {
     };
     (0..length).map(step).collect()
 }
+
+/// The overflow probability by the paper's importance sampling, with the Durbin-Levinson
+/// recursion run afresh in each replication, up to its crossing.
+pub fn overflow(hurst: f64, service: f64, buffer: f64, horizon: usize, replications: u32) -> f64 {
+    let power = |lag: f64| lag.abs().powf(2.0 * hurst);
+    let r: Vec<f64> = (0..horizon)
+        .map(|lag| lag as f64)
+        .map(|k| (power(k + 1.0) + power(k - 1.0)) / 2.0 - power(k))
+        .collect();
+    let (mut rng, shift) = (SmallRng::seed_from_u64(1), service / hurst - service);
+    let replicate = |_| {
+        let (mut weights, mut next, mut path) = (Vec::<f64>::new(), Vec::new(), Vec::<f64>::new());
+        let (mut variance, mut weight_sum, mut sum, mut log_ratio) = (1.0f64, 0.0, 0.0, 0.0);
+        for slot in 0..horizon {
+            if slot > 0 {
+                let last = (r[slot]
+                    - weights.iter().zip(r[1..slot].iter().rev()).map(|(w, r)| w * r).sum::<f64>())
+                    / variance;
+                next.clear();
+                next.extend(weights.iter().zip(weights.iter().rev()).map(|(a, b)| a - last * b));
+                next.push(last);
+                std::mem::swap(&mut weights, &mut next);
+                (variance, weight_sum) =
+                    (variance * (1.0 - last * last), weight_sum * (1.0 - last) + last);
+            }
+            let z: f64 = rng.sample(rand_distr::StandardNormal);
+            let u = (shift + service) * (1.0 - weight_sum) / variance.sqrt();
+            path.push(
+                weights.iter().zip(path.iter().rev()).map(|(w, x)| w * x).sum::<f64>()
+                    + variance.sqrt() * z,
+            );
+            (sum, log_ratio) = (sum + path[slot] + shift, log_ratio - u * (z + u / 2.0));
+            if sum > buffer {
+                return f64::exp(log_ratio);
+            }
+        }
+        0.0
+    };
+    (0..replications).map(replicate).sum::<f64>() / f64::from(replications)
+}
