@@ -80,7 +80,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         ),
     )?;
     let settings: AnalyzeRequest = schema::from_dynamic(&settings);
-    args.results.check()?;
+    args.results.check(&[args.file.as_ref(), args.spec.file()])?;
 
     let (name, about, measured, reading) = match (&args.file, args.spec.is_given()) {
         (Some(_), true) => bail!(Error::invalid("spec", "give either a file or a model")),

@@ -91,7 +91,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let settings =
         FitSettings { model, sources, ar_order, ma_order, rate, cell_bytes, bin, value_ns: None };
     fit::check_settings(&settings)?;
-    args.results.check()?;
+    args.results.check(&[Some(&args.file), args.output.as_ref()])?;
     if args.bin.is_some() && input.options.bin.is_none() {
         output::warn_all(&["ethernet is fitted to single packets, so --bin is not used".into()]);
     }

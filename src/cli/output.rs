@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use prost::Name;
 
@@ -71,8 +71,29 @@ pub fn table(rows: &[Vec<String>]) -> String {
 /// Opens a file that the user named for writing. Doing so before the work finds a bad path early.
 pub fn create(path: &Path) -> Result<Target, Error> {
     Target::file(path).map_err(|error| {
-        Error::invalid(&path.display().to_string(), format!("it cannot be written: {error}"))
+        let cause = if error.kind() == io::ErrorKind::NotFound {
+            "its folder does not exist".into()
+        } else {
+            error.to_string()
+        };
+        Error::invalid(&path.display().to_string(), format!("it cannot be written: {cause}"))
     })
+}
+
+/// Fails if two of a command's files are one, which would silently destroy the first.
+pub fn check_distinct(paths: &[Option<&PathBuf>]) -> Result<(), Error> {
+    let mut seen = Vec::new();
+    for path in paths.iter().flatten().filter(|path| path.is_file() || !path.exists()) {
+        let whole = path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
+        if seen.contains(&whole) {
+            return Err(Error::invalid(
+                &path.display().to_string(),
+                "it is named twice, and one use would overwrite the other",
+            ));
+        }
+        seen.push(whole);
+    }
+    Ok(())
 }
 
 /// Fills a file from [`create`] and gives it its name.

@@ -112,7 +112,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         sweep,
         seed,
     };
-    results.check()?;
+    results.check(&[])?;
 
     let engine = engine.start()?;
     let result = progress::of_shares(|progress| match &engine {

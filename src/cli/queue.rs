@@ -83,7 +83,7 @@ impl Args {
 
 pub fn run(args: Args) -> anyhow::Result<()> {
     let setup = args.setup()?;
-    args.results.check()?;
+    args.results.check(&[args.trace.as_ref(), args.spec.file()])?;
     let input = args.trace.as_deref().map(|path| args.input.of(path, args.bin));
     let (values, reading) = input.as_ref().map(Input::read_whole).transpose()?.unzip();
     let values = values.unwrap_or_default();
@@ -102,8 +102,13 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     } else {
         format!("; service {}, load {}", rounded(result.service, 6), rounded(result.load, 4))
     };
+    let units = if reading.is_some() {
+        "amounts are in the file's unit, a slot is one of its values"
+    } else {
+        "amounts are cells"
+    };
     let about = format!(
-        "{} slots, {} runs{server}; amounts are cells, delays are slots, and +- is a 95% interval",
+        "{} slots, {} runs{server}; {units}, delays are slots, and +- is a 95% interval",
         result.length, result.runs
     );
     args.results.write_report(|| {

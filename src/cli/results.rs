@@ -21,8 +21,9 @@ pub struct ResultArgs {
 }
 
 impl ResultArgs {
-    /// Finds a report's bad path before the work rather than after it.
-    pub fn check(&self) -> anyhow::Result<()> {
+    /// Finds a report's bad path before the work rather than after it. `others` are the command's other files.
+    pub fn check(&self, others: &[Option<&PathBuf>]) -> anyhow::Result<()> {
+        output::check_distinct(&[others, &[self.report.as_ref()]].concat())?;
         self.report
             .iter()
             .filter(|path| !path.exists())

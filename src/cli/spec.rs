@@ -128,6 +128,10 @@ impl FromArgMatches for ModelArgs {
 }
 
 impl SpecArgs {
+    pub fn file(&self) -> Option<&PathBuf> {
+        self.spec.as_ref()
+    }
+
     /// Whether a model or a spec file was named.
     pub fn is_given(&self) -> bool {
         self.spec.is_some() || self.model.0.is_some()

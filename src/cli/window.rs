@@ -33,7 +33,7 @@ impl WindowArgs {
         match self.start.or(self.length).or(self.duration) {
             Some(_) => Err(Error::invalid(
                 "length",
-                "it, start and duration are for a model; a file is read whole",
+                "start, length and duration are for a model, but this is taken for a file's name; `selfsim models` lists the models",
             )),
             None => Ok(()),
         }

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use futures_timer::Delay;
 use futures_util::stream::{self, BoxStream, Stream, StreamExt};
+use tokio_util::sync::CancellationToken;
 
 use super::driver::Driver;
 use super::executor::Executor;
@@ -76,7 +77,16 @@ impl Coordinator {
     }
 
     pub(crate) fn plan(&self, request: GenerateRequest) -> Result<Plan> {
-        Plan::new(request, &self.limits)
+        self.plan_until(request, &CancellationToken::new())
+    }
+
+    /// Planning may include a long search, which `cancel` stops.
+    pub(crate) fn plan_until(
+        &self,
+        request: GenerateRequest,
+        cancel: &CancellationToken,
+    ) -> Result<Plan> {
+        Plan::new(request, &self.limits, &|| super::render::proceed(cancel))
     }
 
     pub(crate) fn start(&self, plan: Plan) -> Trace {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::shape::Output;
 use super::{Limits, checkpoint};
 use crate::check::{self, Plain, rounded};
-use crate::error::{Error, Result};
+use crate::error::{Error, Proceed, Result};
 use crate::model::{Source, State, Values};
 use crate::proto::{Encoding, GenerateRequest, Header, SavedState, Spec, Totals};
 use crate::trace::packets::past_the_clock;
@@ -36,7 +36,11 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub fn new(mut request: GenerateRequest, limits: &Limits) -> Result<Self> {
+    pub fn new(
+        mut request: GenerateRequest,
+        limits: &Limits,
+        proceed: Proceed<'_>,
+    ) -> Result<Self> {
         check::choice("encoding", &mut request.encoding, Encoding::Plain)?;
         let pace = check::optional("pace", request.pace, 1e-9..=1e12)?;
         let longest_slice = check::optional("slice", request.slice, 1..)?.unwrap_or(u64::MAX);
@@ -48,11 +52,11 @@ impl Plan {
         let spec = spec.ok_or_else(|| Error::invalid("spec", "it is required"))?;
 
         // A model's own errors come before those of the window, and its clock sizes the window.
-        let draft = Source::new(spec.clone(), None, limits.work)?;
+        let draft = Source::searching(spec.clone(), None, limits.work, proceed)?;
         let start = request.start.or(saved.as_ref().map(|saved| saved.next)).unwrap_or(0);
         let window = window(&request, start, &draft)?;
         let source = if draft.model.whole().is_some() {
-            whole(spec, saved_spec, &request, window, limits)?
+            whole(spec, saved_spec, &request, window, limits, proceed)?
         } else {
             draft
         };
@@ -135,6 +139,7 @@ fn whole(
     request: &GenerateRequest,
     window: Span,
     limits: &Limits,
+    proceed: Proceed<'_>,
 ) -> Result<Source> {
     if request.forever {
         return Err(Error::range(
@@ -143,10 +148,15 @@ fn whole(
             "false for a whole-trace method; the cascade has no end",
         ));
     }
-    let saved =
-        saved.and_then(|saved| Source::new(saved.clone(), None, limits.work).ok()?.model.whole());
-    let source =
-        Source::new(spec, Some(saved.map_or(window.end, |whole| whole.length)), limits.work)?;
+    let saved = saved.and_then(|saved| {
+        Source::searching(saved.clone(), None, limits.work, proceed).ok()?.model.whole()
+    });
+    let source = Source::searching(
+        spec,
+        Some(saved.map_or(window.end, |whole| whole.length)),
+        limits.work,
+        proceed,
+    )?;
     match source.model.whole() {
         Some(whole) if whole.length < window.end => Err(Error::range(
             "start + length",

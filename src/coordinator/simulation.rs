@@ -158,7 +158,7 @@ fn every_slice_is_delivered_once_and_in_order_under_loss_delay_duplicates_and_cr
     let uncut = GenerateRequest { slice: None, ..request() };
     let chunks = Coordinator::with_threads(1).unwrap().generate(uncut).unwrap().chunks();
     let expected: Vec<u64> = chunks.flat_map(|chunk| counts(&chunk.unwrap())).collect();
-    let plan = Arc::new(Plan::new(request(), &Limits::default()).unwrap());
+    let plan = Arc::new(Plan::new(request(), &Limits::default(), &|| Ok(())).unwrap());
     let mut seen = Seen::default();
     for schedule in 0..SCHEDULES {
         let (starts, trace) = simulate(&plan, schedule, &mut seen);

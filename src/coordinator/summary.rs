@@ -71,6 +71,13 @@ impl Sums {
             let percent = rounded(100.0 * clamped_share, 3);
             warnings.push(format!("{percent}% of the samples were negative and became counts of zero, which raises the mean"));
         }
+        let (mean, std_dev) =
+            (source.model.theory().mean(), source.model.theory().variance().sqrt());
+        let is_rounded =
+            source.model.values() == Values::Real && !matches!(plan.output.form, Form::Samples(_));
+        if is_rounded && (std_dev < 0.5 || (mean > 0.0 && mean < 1.0)) {
+            warnings.push("the samples are so small that rounding them to counts changes their mean and correlation; use the samples view, or a larger scale".into());
+        }
         Summary {
             length,
             nominal_mean: source.model.theory().mean(),

@@ -143,8 +143,8 @@ pub trait Sources {
 }
 
 /// What a model is told of the trace around it.
-#[derive(Debug, Clone, Copy)]
-pub struct Context {
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
     pub key: Key,
     /// The capacity of the trace's link, if it has one.
     pub capacity: Option<u64>,
@@ -152,6 +152,7 @@ pub struct Context {
     pub end: Option<u64>,
     /// The CPU time that a search may take.
     pub work: std::time::Duration,
+    pub proceed: crate::error::Proceed<'a>,
     /// The number of mixes around the model.
     pub depth: usize,
 }

@@ -7,7 +7,7 @@ use prost::Message;
 
 use super::{Context, Entry, Model, State, Values, registry};
 use crate::check::{self, Plain};
-use crate::error::{Error, Result};
+use crate::error::{Error, Proceed, Result};
 use crate::link::wire::TICKS_PER_BYTE;
 use crate::numeric::recent::Recent;
 use crate::proto::{Spec, View, spec};
@@ -35,13 +35,24 @@ pub struct Source {
 impl Source {
     /// Checks `spec` and builds its model. `end` is the default length of a whole trace;
     /// without it, such a model only checks its parameters. `work` bounds any search.
-    pub fn new(mut spec: Spec, end: Option<u64>, work: Duration) -> Result<Self> {
+    pub fn new(spec: Spec, end: Option<u64>, work: Duration) -> Result<Self> {
+        Self::searching(spec, end, work, &|| Ok(()))
+    }
+
+    /// As [`Source::new`], with a way to stop its search.
+    pub fn searching(
+        mut spec: Spec,
+        end: Option<u64>,
+        work: Duration,
+        proceed: Proceed<'_>,
+    ) -> Result<Self> {
         if spec.encoded_len() > MOST_SPEC_BYTES {
             let size = format!("{} bytes", spec.encoded_len());
             return Err(Error::range("spec", size, format!("at most {MOST_SPEC_BYTES} bytes")));
         }
         let capacity = resolve_link(&mut spec)?;
-        let context = Context { key: Key::new(spec.seed, spec.run), capacity, end, work, depth: 0 };
+        let context =
+            Context { key: Key::new(spec.seed, spec.run), capacity, end, work, proceed, depth: 0 };
         let model = registry::build(&mut spec, &context)?;
         if let Some(capacity) = capacity {
             check_link(capacity, &*model)?;

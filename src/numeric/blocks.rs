@@ -3,12 +3,19 @@
 use super::solve::minimum;
 
 /// A sum in eight fixed lanes, which is several times as fast as one chain of additions.
+#[inline(always)]
 pub fn sum_of<T>(items: &[T], term: impl Fn(&T) -> f64) -> f64 {
     let (groups, rest) = items.as_chunks::<8>();
     let lanes = groups
         .iter()
         .fold([0.0; 8], |sums, group| std::array::from_fn(|i| sums[i] + term(&group[i])));
     lanes.into_iter().chain(rest.iter().map(term)).sum()
+}
+
+super::simd::kernel! {
+    pub fn sum(values: &[f64]) -> f64 {
+        sum_of(values, |value| *value)
+    }
 }
 
 /// A running mean and sum of squared deviations, merged batch by batch (Chan, Golub and LeVeque).
@@ -21,7 +28,7 @@ pub struct Moments {
 
 impl Moments {
     pub fn of(values: &[f64]) -> Self {
-        let mean = sum_of(values, |value| *value) / values.len().max(1) as f64;
+        let mean = sum(values) / values.len().max(1) as f64;
         Self {
             count: values.len() as u64,
             mean,

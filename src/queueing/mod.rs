@@ -7,11 +7,8 @@
 pub mod overflow;
 pub mod queue;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Proceed, Result};
 use crate::proto::{SimulateRequest, SimulateResponse, simulate_request, simulate_response};
-
-/// Fails once the result is no longer wanted.
-pub type Proceed<'a> = &'a dyn Fn() -> Result<()>;
 
 /// Does one piece. `uploaded` holds the arrivals of a queue that has no spec.
 pub fn simulate(

@@ -34,19 +34,20 @@ kernel! {
     }
 }
 
-/// Fills `out` with the pairs of normals of one lane, from pair number `first` on.
-pub fn fill_pairs(key: Key, lane: u64, first: u64, out: &mut [[f64; 2]]) {
-    const BATCH: usize = 256;
-    let (mut radii, mut angles, mut next) = ([0; BATCH], [0; BATCH], first);
-    for out in out.chunks_mut(BATCH) {
-        let (radii, angles) = (&mut radii[..out.len()], &mut angles[..out.len()]);
-        radii.fill(lane);
-        for (offset, counter) in (0..).zip(angles.iter_mut()) {
-            *counter = next.wrapping_add(offset);
+kernel! {
+    /// Fills `out` with the pairs of normals of one lane, from pair number `first` on.
+    pub fn fill_pairs(key: Key, lane: u64, first: u64, out: &mut [[f64; 2]]) {
+        const BATCH: usize = 256;
+        let (mut radii, mut angles, mut next) = ([0; BATCH], [0; BATCH], first);
+        for out in out.chunks_mut(BATCH) {
+            let (radii, angles) = (&mut radii[..out.len()], &mut angles[..out.len()]);
+            for (offset, (radius, counter)) in radii.iter_mut().zip(&mut *angles).enumerate() {
+                (*radius, *counter) = (lane, next.wrapping_add(offset as u64));
+            }
+            blocks_in_place(key, radii, angles);
+            transform(radii, angles, out);
+            next = next.wrapping_add(BATCH as u64);
         }
-        blocks_in_place(key, radii, angles);
-        transform(radii, angles, out);
-        next = next.wrapping_add(BATCH as u64);
     }
 }
 

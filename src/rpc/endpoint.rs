@@ -26,8 +26,12 @@ pub struct Credentials {
 impl Credentials {
     pub fn set_token(&mut self, token: &str) -> Result<()> {
         let value = format!("Bearer {token}").parse().ok().filter(|_| is_token(token));
-        let mut value: AsciiMetadataValue = value
-            .ok_or_else(|| Error::invalid("token", "it must be visible ASCII with no spaces"))?;
+        let mut value: AsciiMetadataValue = value.ok_or_else(|| {
+            Error::invalid(
+                "token",
+                "it must be the token alone, with no name: visible ASCII with no spaces",
+            )
+        })?;
         value.set_sensitive(true);
         self.authorization = Some(value);
         Ok(())

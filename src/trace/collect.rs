@@ -5,7 +5,7 @@ use super::chunk::{MOST_PAIRS, MOST_VALUES};
 use super::column::pack_u32;
 use super::piece::Runs;
 use super::{Chunk, Column, Data, Span};
-use crate::numeric::blocks::sum_of;
+use crate::numeric::blocks::sum;
 
 /// The form in which a slice is rendered.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -132,7 +132,7 @@ impl Samples {
     }
 
     pub fn add(&mut self, values: Vec<f64>) {
-        self.sum += sum_of(&values, |value| *value);
+        self.sum += sum(&values);
         if self.grid.width == 1 {
             let span = Span::new(self.position, values.len() as u64);
             self.position = span.end;

@@ -55,6 +55,11 @@ def test_specs_come_from_files_headers_and_checkpoints(client, tmp_path):
     assert np.array_equal(client.generate(first.header["spec"], length=2e4, bin=10), expected)
 
 
+def test_units_are_read_as_on_the_command_line(client):
+    found = client.generate("ethernet", rate="155.52Mbps", length="2^12", bin_ns="1.5ms")
+    assert np.array_equal(found, reference("ethernet --rate 155.52Mbps --length 2^12 --bin 1.5ms"))
+
+
 def test_mistakes_are_named(client):
     for call, words in [
         (lambda: client.generate("fgn", hurst=2, length=1), "fgn.hurst: got 2"),
@@ -66,6 +71,8 @@ def test_mistakes_are_named(client):
         (lambda: client.generate({"fgn": {}, "onoff": {}}, length=1), "only one"),
         (lambda: client.generate("fgn", forever=True), "endless"),
         (lambda: client.analyze(client.generate("onoff", length=999)), "one for each slot"),
+        (lambda: client.analyze(np.ma.masked_less(np.arange(200), 5)), "masked"),
+        (lambda: client.generate("ethernet", rate="1GB/s", length=1), "1Gbps"),
     ]:
         with pytest.raises(selfsim.InvalidArgument, match=words):
             call()

@@ -185,3 +185,24 @@ fn health_succeeds_only_while_a_server_serves() {
     drop(server);
     assert_eq!(run(&check).code, Some(1));
 }
+
+#[test]
+fn no_file_of_a_command_overwrites_another() {
+    let folder = tempfile::tempdir().unwrap();
+    run_in(&folder, "gen fgn --length 200 -o a.csv").ok();
+    let before = fs::read(folder.path().join("a.csv")).unwrap();
+    for args in [
+        "analyze a.csv --report ./a.csv",
+        "fit a.csv --model fgn -o a.csv",
+        "gen fgn --length 3 -o a.csv --checkpoint a.csv",
+    ] {
+        assert_mentions(&run_in(&folder, args).stderr, &["named twice"]);
+    }
+    assert_eq!(fs::read(folder.path().join("a.csv")).unwrap(), before);
+}
+
+#[test]
+fn rounding_away_the_traffic_is_warned_of() {
+    let ran = run("gen fgn --mean 0.3 --std-dev 0.05 --view counts --length 100").ok();
+    assert_mentions(&ran.stderr, &["rounding", "samples view"]);
+}

@@ -1,10 +1,11 @@
 //! Fitting each model to its own output. The tolerances are those that `docs/analysis.md` states.
 
-use selfsim::proto::{FitResponse, FitSettings, GenerateRequest};
+use selfsim::proto::spec::Model;
+use selfsim::proto::{FitResponse, FitSettings, GenerateRequest, View};
 use serde_json::Value;
 
 use crate::support::process::{Server, run_in};
-use crate::support::{assert_mentions, request, samples};
+use crate::support::{assert_mentions, generate, request, samples};
 
 fn fit(values: &[f64], model: &str) -> FitResponse {
     selfsim::fit(values, &FitSettings { model: model.into(), ..Default::default() }).unwrap()
@@ -15,10 +16,10 @@ type Wanted = (&'static str, f64, f64);
 
 /// Generates with the first flags and fits with the second, under three seeds.
 #[track_caller]
-fn assert_recovers(generate: &str, flags: &str, wanted: &[Wanted]) {
+fn assert_recovers(trace: &str, flags: &str, wanted: &[Wanted]) {
     let folder = tempfile::tempdir().unwrap();
     for seed in 1..=3 {
-        run_in(&folder, &format!("gen {generate} --seed {seed} -o trace.npy")).ok();
+        run_in(&folder, &format!("gen {trace} --seed {seed} -o trace.npy")).ok();
         let spec = &run_in(&folder, &format!("fit trace.npy --json -o spec.toml --model {flags}"))
             .ok()
             .json()["spec"];
@@ -26,7 +27,7 @@ fn assert_recovers(generate: &str, flags: &str, wanted: &[Wanted]) {
             let found = spec.pointer(path).and_then(Value::as_f64);
             assert!(
                 found.is_some_and(|found| (found - truth).abs() <= *tolerance),
-                "{generate}, seed {seed}: {path} is {found:?} in {spec}"
+                "{trace}, seed {seed}: {path} is {found:?} in {spec}"
             );
         }
         run_in(&folder, "gen --spec spec.toml --length 100").ok();
@@ -181,4 +182,37 @@ fn a_server_fits_alike() {
             .unwrap(),
         fit(&values, "mginf")
     );
+}
+
+#[test]
+fn traffic_with_no_memory_is_given_none() {
+    for seed in 1..=6 {
+        let values = samples(request(&format!("seed = {seed}\n[poisson]\nmean = 5"), 100_000));
+        let Some(Model::Mginf(fitted)) = fit(&values, "mginf").spec.unwrap().model else {
+            panic!()
+        };
+        assert!(fitted.hurst() < 0.6 && fitted.r1() < 0.02, "{fitted:?}");
+    }
+}
+
+#[test]
+fn the_twin_of_a_capture_carries_its_bytes() {
+    let folder = tempfile::tempdir().unwrap();
+    run_in(&folder, "gen ethernet --hurst 0.6 --length 1e5 -o capture.csv").ok();
+    for model in ["mginf", "fgn", "ppbp"] {
+        let fitted =
+            run_in(&folder, &format!("fit capture.csv --bin 100ms --json --model {model}"))
+                .ok()
+                .json();
+        let twin = GenerateRequest {
+            spec: Some(fitted["spec"].to_string().parse().unwrap()),
+            duration_ns: Some(100_000_000_000),
+            view: View::Counts.into(),
+            ..Default::default()
+        };
+        let ratio = 8.0 * generate(twin).summary.bytes as f64
+            / 100.0
+            / fitted["input"]["bits_per_second"].as_f64().unwrap();
+        assert!((0.8..1.25).contains(&ratio), "{model}: {ratio}");
+    }
 }

@@ -245,3 +245,16 @@ fn limits_are_refused_at_once() {
         assert_mentions(&ran.stderr, &parts);
     }
 }
+
+/// Sources that never change within the horizon overflow just when enough of them start ON.
+#[test]
+fn slow_markov_sources_overflow_as_their_binomial_start_does() {
+    let markov =
+        Some(Markov { sources: Some(3000), p_on: Some(1e-9), p_off: Some(1e-8), emit: None });
+    let found =
+        estimate(EstimateOverflowRequest { markov, ..question(&[], 900.0, 50.0, 20, 20_000) });
+    let start = statrs::distribution::Binomial::new(1.0 / 11.0, 3000).unwrap();
+    let exact: f64 = (903..=3000).map(|on| statrs::distribution::Discrete::pmf(&start, on)).sum();
+    assert!(exact < 1e-200 && found.relative_error < 0.1, "{found:?}");
+    assert_agrees(&found, exact, 0.0, 4.0);
+}

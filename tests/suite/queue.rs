@@ -282,3 +282,43 @@ fn a_trace_file_is_one_run_with_no_intervals_and_a_spec_file_can_hold_a_circuit(
     .unwrap();
     assert_mentions(run_in(&folder, "queue --spec circuit.toml").ok().text(), &["end to end"]);
 }
+
+#[test]
+fn a_circuits_delay_counts_cells_rather_than_runs_and_ignores_negative_arrivals() {
+    let rare = setup("[poisson]\nmean = 0.0005", 0.125, &[100.0], 1000, 200);
+    let as_circuit = |setup, hop| {
+        simulate(QueueSetup { service: None, buffers: Vec::new(), hops: vec![hop], ..setup })
+    };
+    let alone = simulate(rare.clone()).buffers[0].mean_delay.unwrap();
+    let circuit = as_circuit(rare, hop(0.125, 100.0, None)).circuit.unwrap().mean_delay.unwrap();
+    assert!(
+        (circuit.estimate - alone.estimate).abs() < 1e-9
+            && (circuit.high() - alone.high()).abs() < 1e-9
+    );
+
+    // With no buffer and next to no service, all of the positive part is lost.
+    let noise = as_circuit(setup("[fgn]", 1.0, &[], 1000, 2), hop(1e-9, 0.0, None));
+    assert!((noise.circuit.unwrap().loss_ratio.unwrap().estimate - 1.0).abs() < 1e-6);
+}
+
+#[test]
+fn a_target_that_no_service_meets_gets_none() {
+    let found = simulate(QueueSetup {
+        service: None,
+        target_loss: Some(1e-3),
+        lose_before_service: true,
+        ..setup("[poisson]\nmean = 10", 0.0, &[5.0, 100.0], 100_000, 3)
+    });
+    assert!(
+        found.buffers[0].required_service.is_none() && found.buffers[1].required_service.is_some()
+    );
+    assert_mentions(&found.warnings.join(" "), &["no service meets"]);
+}
+
+#[test]
+fn the_limit_on_work_counts_each_runs_start() {
+    let server = Server::start("serve --max-work 1s");
+    let short_runs = setup("[onoff]\nsources = 60000", 1.0, &[10.0], 1, 10_000);
+    let refusal = server.client().simulate_queue(short_runs, Vec::new(), |_| {}).unwrap_err();
+    assert_mentions(&refusal.to_string(), &["limit on work"]);
+}

@@ -236,6 +236,8 @@ fn nothing_is_dropped_or_guessed_in_silence() {
         (with(0, "0.0,n/a"), "", &["line 2", "\"n/a\""]),
         (with(9, "#DIV/0!,64"), "", &["line 11", "#DIV/0!"]),
         ("value\nn/a\n1\n2\n3\n".into(), "", &["line 2", "\"n/a\""]),
+        ("time_min,bytes\n0.5,64\n".into(), "", &["time_min", "--time-unit"]),
+        ("timestamp,len\n1700000000000,64\n".into(), "", &["1700000000000", "--time-unit"]),
         (with(550, "0.7,"), "", &["line 552", "column 2"]),
         (with(7, "0.01,NaN"), "", &["line 9", "NaN"]),
         (with(7, "0,01,64"), "", &["line 9", "3 fields"]),

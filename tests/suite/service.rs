@@ -297,8 +297,11 @@ async fn cancelling_a_question_stops_its_work() {
         .await
         .is_err()
     );
+    let search = vec![request("[ethernet]\nhurst_tolerance = 1e-4", 2_000_000_000)];
+    let searching = call::<_, ()>(&channel, GENERATE, search, &[]);
+    assert!(tokio::time::timeout(Duration::from_millis(300), searching).await.is_err());
     drop(streams);
-    server.wait_for_log("code=Cancelled", 3);
+    server.wait_for_log("code=Cancelled", 4);
     let pid = server.process.child.id();
     until_idle(&[vec![pid], children(pid)].concat());
 }
@@ -334,4 +337,13 @@ async fn metrics_count_calls_and_a_callers_text_stays_text_in_the_log() {
             "selfsim_first_chunk_seconds_count 1",
         ],
     );
+}
+
+#[tokio::test]
+async fn a_failed_call_bears_its_request_id() {
+    let server = Server::start("serve");
+    let (bad, id) = (vec![request("[fgn]\nhurst = 2", 1)], [("x-request-id", "mine")]);
+    let status =
+        drain(call::<_, ()>(&channel(&server.address).await, GENERATE, bad, &id).await).await.1;
+    assert_eq!(status.metadata().get("x-request-id").unwrap(), "mine");
 }

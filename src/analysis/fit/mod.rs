@@ -82,12 +82,19 @@ pub fn fit_series(series: &mut Series, settings: &FitSettings) -> Result<FitResp
     series.finish()?;
     let periodogram = Periodogram::new(&series.held, series.aggregation);
     let measured = measure(series, &periodogram, &[]);
-    let fitted = fitter(settings)?(&Evidence {
+    let mut fitted = fitter(settings)?(&Evidence {
         series,
         periodogram: &periodogram,
         measured: &measured,
         settings,
     })?;
+    let coarse = measured.hurst.as_ref().and_then(|hurst| hurst.variance_time.as_ref());
+    if let Some(found) = coarse.filter(|found| found.low <= 0.5 && settings.model != "markov") {
+        fitted.warnings.push(format!(
+            "The series shows no clear long memory: its H by variance-time is {:.2} to {:.2}.",
+            found.low, found.high
+        ));
+    }
     // Building the model both proves that the spec runs and fills in its defaults.
     let source = Source::new(fitted.spec.clone().unwrap_or_default(), None, Default::default());
     let source = source.map_err(|error| {
@@ -107,9 +114,13 @@ impl Evidence<'_> {
         &self,
         model: spec::Model,
         method: &str,
-        warnings: Vec<String>,
+        mut warnings: Vec<String>,
     ) -> FitResponse {
+        // A series with times holds sizes, which cells of the usual size would multiply.
+        let in_sizes = self.settings.value_ns.is_some() && self.settings.cell_bytes.is_none();
+        warnings.extend(in_sizes.then(|| "The model's values are in the series' own unit, so its cells are 1 byte. For packets, fit onoff, ppbp or ethernet.".to_owned()));
         let spec = Spec {
+            cell_bytes: self.settings.cell_bytes.or(in_sizes.then_some(1)),
             slot_ns: self.settings.value_ns.map(|nanos| nanos.round() as u64),
             ..Spec::new(model, 0)
         };

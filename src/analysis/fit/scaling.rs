@@ -16,7 +16,12 @@ const MODEL_ERROR: f64 = 0.03;
 /// The range of H for heavy-tailed models.
 pub const HURSTS: (f64, f64) = (0.51, 0.99);
 
+/// How far from the series' variance-time H a fit is expected to lie. So weak a pull matters only
+/// where block differences cannot tell: an H near 1 is a constant, and looks like no memory.
+const HURST_SPREAD: f64 = 0.15;
+
 pub struct Scaling {
+    hurst: Option<f64>,
     octaves: Vec<Octave>,
     /// Slots summed into each value.
     slots: f64,
@@ -48,7 +53,11 @@ impl Scaling {
         let is_sound = |octave: &Octave| {
             octave.blocks >= 32 && octave.pair_square > 0.0 && octave.size as f64 * slots < 1e17
         };
-        Self { octaves: series.blocks.octaves().into_iter().filter(is_sound).collect(), slots }
+        Self {
+            hurst: series.blocks.fit().map(|fit| fit.hurst),
+            octaves: series.blocks.octaves().into_iter().filter(is_sound).collect(),
+            slots,
+        }
     }
 
     /// Compares with slots of autocorrelation `r`, and of the given variance or else the best.
@@ -107,7 +116,10 @@ pub fn fit_stay(
 ) -> (HeavyTail, Match) {
     let (point, matched) = search(&[[0.0, -6.0], [0.0, 0.0]], |point| {
         let stay = stay_at(point);
-        scaling.compare(variance, |lag| map(stay.excess(lag) / stay.mean))
+        let matched = scaling.compare(variance, |lag| map(stay.excess(lag) / stay.mean));
+        let pull =
+            scaling.hurst.map_or(0.0, |hurst| ((3.0 - stay.shape) / 2.0 - hurst) / HURST_SPREAD);
+        Match { misfit: matched.misfit + pull * pull, ..matched }
     });
     (stay_at(&point), matched)
 }

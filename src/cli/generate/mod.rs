@@ -8,6 +8,7 @@ use std::path::PathBuf;
 use clap::ValueEnum;
 
 use super::engine::EngineArgs;
+use super::output;
 use super::spec::SpecArgs;
 use super::window::WindowArgs;
 use crate::coordinator::checkpoint;
@@ -93,12 +94,18 @@ impl OutputArgs {
                 Format::of(path).ok_or_else(|| {
                     Error::invalid(
                         "format",
-                        format!("the extension of {} names none; give --format", path.display()),
+                        format!("the extension of {} is none of csv, jsonl, npy, pcap, ns2, ns3, nspy and mahimahi; give --format", path.display()),
                     )
                 })?
             }
             (None, _) => Format::Csv,
         };
+        if self.bin.is_some() && format.holds_only_packets() {
+            return Err(Error::invalid(
+                "bin",
+                "this format holds single packets; bins go in csv, jsonl or npy",
+            ));
+        }
         if self.header_only && !matches!(format, Format::Pcap | Format::PcapNs) {
             return Err(Error::invalid(
                 "header_only",
@@ -141,6 +148,10 @@ impl Args {
 
 pub fn run(args: Args) -> anyhow::Result<()> {
     let format = args.output.format()?;
+    let (trace, OutputArgs { save_spec, checkpoint, .. }) = (args.output.path(), &args.output);
+    // A spec or a checkpoint may be rewritten in place.
+    output::check_distinct(&[trace, save_spec.as_ref(), checkpoint.as_ref()])?;
+    output::check_distinct(&[trace, args.spec.file(), args.resume.as_ref()])?;
     let request = args.request(format)?;
     let engine = args.engine.start()?;
     record::record(&args.output, format, &engine, request)

@@ -1,5 +1,7 @@
 //! Measuring a trace as it is made.
 
+use tokio_util::sync::CancellationToken;
+
 use crate::analysis::{self, Series};
 use crate::check::{Plain, rounded};
 use crate::coordinator::Coordinator;
@@ -59,12 +61,17 @@ impl Coordinator {
         methods: &[Estimator],
     ) -> Result<AnalyzeResponse> {
         let mut intake = Intake::default();
-        self.start(self.plan_to_measure(request)?).try_for_each(|event| intake.take(event?))?;
+        self.start(self.plan_to_measure(request, &CancellationToken::new())?)
+            .try_for_each(|event| intake.take(event?))?;
         intake.finish(methods)
     }
 
     /// Plans a trace as one value for each slot or bin, within the limit on work.
-    pub(crate) fn plan_to_measure(&self, mut request: GenerateRequest) -> Result<Plan> {
+    pub(crate) fn plan_to_measure(
+        &self,
+        mut request: GenerateRequest,
+        cancel: &CancellationToken,
+    ) -> Result<Plan> {
         if request.forever || request.pace.is_some() || request.resume_at.is_some() {
             return Err(Error::invalid(
                 "trace",
@@ -74,7 +81,7 @@ impl Coordinator {
             request.view = 0;
         }
         request.bin = request.bin.or(request.bin_ns.is_none().then_some(1));
-        let plan = self.plan(request)?;
+        let plan = self.plan_until(request, cancel)?;
         let values_per_slot = 1.0 / plan.output.bin_widths().0.max(1) as f64 + plan.output.growth;
         let seconds = plan.window.length() as f64
             * (plan.source.model.cost().per_slot + NANOSECONDS_A_VALUE * values_per_slot)

@@ -51,7 +51,7 @@ impl Passes {
         passes
     }
 
-    fn required(&self) -> Vec<f64> {
+    fn required(&self) -> Vec<Option<f64>> {
         self.search.as_ref().map(Search::services).unwrap_or_default()
     }
 
@@ -62,7 +62,7 @@ impl Passes {
             _ => self
                 .plan
                 .service
-                .or(self.required().first().copied())
+                .or(self.search.as_ref().map(Search::first_service))
                 .map(|service| self.plan.lanes(service))
                 .unwrap_or_default(),
         };
@@ -166,7 +166,7 @@ impl Coordinator {
         wait(self.start_queue(setup, values)?.0, progress)
     }
 
-    /// Checks the setup, and gives the job with the memory that its whole traces will take.
+    /// Checks the setup, and gives the job with the memory that its whole traces and totals will take.
     pub(crate) fn start_queue(
         &self,
         setup: QueueSetup,
@@ -176,6 +176,7 @@ impl Coordinator {
         let plan = Plan::new(setup, values, self.limits.work)?;
         let (bytes, uses_fft) = (WHOLE_RUNS as u64 * plan.needs.whole_bytes, plan.needs.uses_fft);
         let stays_here = bytes > 0 || !plan.uploaded.is_empty();
+        let bytes = bytes + plan.totals_bytes();
         Ok((self.answer(Passes::new(plan), stays_here, uses_fft), bytes))
     }
 }

@@ -12,6 +12,8 @@ pub struct Column {
     pub numbers: Option<Vec<f64>>,
     /// Whether it holds a video's frame types.
     pub has_frame_types: bool,
+    /// Whether it holds dates or times of day, which need no unit.
+    pub has_dates: bool,
 }
 
 /// The columns to read, counted from 0.
@@ -107,6 +109,32 @@ const TIMES: &[&str] =
     &["time", "timestamp", "ts", "t", "seconds", "sec", "epoch", "arrival", "datetime"];
 const SIZES: &[&str] = &["bytes", "byte", "size", "length", "len", "bits", "bit", "framesize"];
 const AMOUNTS: &[&str] = &["value", "values", "count", "counts"];
+
+const OTHER_TIME_UNITS: &[&str] = &["min", "mins", "minutes", "hour", "hours", "day", "days", "ps"];
+const OTHER_SIZE_UNITS: &[&str] = &[
+    "kb", "kib", "kbytes", "mb", "mib", "gb", "kbit", "kbits", "mbit", "mbits", "bps", "kbps",
+    "mbps", "gbps", "packets", "pkts", "cells",
+];
+
+/// Refuses a column of times that gives no unit that we know, and is plainly not in seconds.
+fn check_seconds(columns: &[Column], index: usize) -> Result<()> {
+    let column = &columns[index];
+    let first = column.numbers.iter().flatten().next().copied().unwrap_or(0.0);
+    let cause = if column.is_called(OTHER_TIME_UNITS) {
+        "is named in another unit".to_owned()
+    } else if first > 1e11 && !column.has_dates {
+        format!("begins at {first}, which as seconds is thousands of years")
+    } else {
+        return Ok(());
+    };
+    Err(Error::invalid(
+        "time_unit",
+        format!(
+            "{} {cause}; times must be in s, ms, us or ns, so give --time-unit",
+            label(columns, index)
+        ),
+    ))
+}
 
 fn label(columns: &[Column], index: usize) -> String {
     let name = columns[index]
@@ -210,13 +238,12 @@ pub fn choose(columns: &[Column], options: &Options, rows: &mut Assembler<'_>) -
         .or(known.map(|known| known.3))
         .or(called(AMOUNTS, time))
         .or(only_other);
-    let unit = |time: usize| {
-        options
-            .time_unit
-            .or(columns[time].time_unit())
-            .or(known.map(|known| known.2))
-            .unwrap_or(TimeUnit::S)
+    let known_unit = |time: usize| {
+        options.time_unit.or(columns[time].time_unit()).or(known.map(|known| known.2))
     };
+    time.filter(|&time| known_unit(time).is_none())
+        .map_or(Ok(()), |time| check_seconds(columns, time))?;
+    let unit = |time: usize| known_unit(time).unwrap_or(TimeUnit::S);
     let layout = match (time, size) {
         (None, Some(size)) => Layout::Values(size),
         (Some(time), Some(size)) => Layout::Packets { time, unit: unit(time), size },
@@ -255,5 +282,8 @@ pub fn choose(columns: &[Column], options: &Options, rows: &mut Assembler<'_>) -
     rows.note(size.map_or("each row counting as 1".into(), |size| {
         format!("{what} from {}", label(columns, size))
     }));
+    if time.is_some() && size.is_some_and(|size| columns[size].is_called(OTHER_SIZE_UNITS)) {
+        rows.note("WARNING: that column is named in another unit, which the values keep, so the bytes and the rate here are wrong");
+    }
     Ok(layout)
 }

@@ -65,7 +65,7 @@ pub fn read(mut lines: Lines<'_>, options: &Options, rows: &mut Assembler<'_>) -
                 let column = |(key, value): (&String, &Value)| Column {
                     name: Some(key.clone()),
                     numbers: real(value).map(|first| vec![first]),
-                    has_frame_types: false,
+                    ..Column::default()
                 };
                 *layout.insert(columns::choose(
                     &values.iter().map(column).collect::<Vec<_>>(),

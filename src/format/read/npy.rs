@@ -143,7 +143,7 @@ pub fn read(mut input: Input<'_>, options: &Options, rows: &mut Assembler<'_>) -
     let column = |(item, name): (&Item, _)| Column {
         name,
         numbers: Some(head.chunks_exact(size).map(|record| item.real(record)).collect()),
-        has_frame_types: false,
+        ..Column::default()
     };
     let layout =
         columns::choose(&items.iter().zip(names).map(column).collect::<Vec<_>>(), options, rows)?;

@@ -71,7 +71,8 @@ pub fn build(spec: &mut proto::Ethernet, context: &Context) -> Result<Box<dyn Mo
         spec.total_length = spec.total_length.or(context.end);
         searched = check::optional("total_length", spec.total_length, 1024..=1 << 24)?;
         if let (Some(length), Some(_), None) = (searched, context.end, spec.sub_stream) {
-            let measure = |sub_stream| Ok(measured_hurst(&cascade(sub_stream)?, &sizes, length));
+            let measure =
+                |sub_stream| measured_hurst(&cascade(sub_stream)?, &sizes, length, context);
             spec.sub_stream = Some(search(process.hurst, tolerance, length, context, measure)?);
         }
     } else if let Some(length) = spec.total_length {
@@ -92,14 +93,15 @@ pub fn build(spec: &mut proto::Ethernet, context: &Context) -> Result<Box<dyn Mo
     Ok(Box::new(Ethernet { process, cascade, sizes, mean, variance, wire, searched }))
 }
 
-fn measured_hurst(cascade: &Cascade, sizes: &Sizes, length: u64) -> f64 {
+fn measured_hurst(cascade: &Cascade, sizes: &Sizes, length: u64, context: &Context) -> Result<f64> {
     let (mut reader, mut blocks) = (cascade.reader(), BlockVariances::default());
     for piece in Span::new(0, length).tiles(1 << 16) {
+        (context.proceed)()?;
         let mut values = reader.read(piece);
         sizes.apply(&mut values);
         blocks.add(&values);
     }
-    blocks.fit().map_or(f64::INFINITY, |fit| fit.hurst)
+    Ok(blocks.fit().map_or(f64::INFINITY, |fit| fit.hurst))
 }
 
 /// The first sub-stream whose measured H is within `tolerance`.

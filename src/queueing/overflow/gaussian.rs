@@ -21,8 +21,9 @@ use crate::random::{Key, normal};
 /// The longest horizon. Its weights take 256 MiB.
 pub const LONGEST: u64 = 8192;
 const LANES: usize = super::LANES as usize;
-/// Slots predicted together. With the lanes, their sums fill the vector registers.
-const ROWS: usize = 3;
+/// Slots and lanes predicted together. Their sums fill the vector registers.
+const ROWS: usize = 6;
+const WIDTH: usize = 8;
 
 pub struct Shifted {
     event: Event,
@@ -66,15 +67,21 @@ impl Predictor {
 kernel! {
     /// The predictions of `ROWS` slots in every lane, from the slots in `past`.
     fn predict(weights: &[[f64; ROWS]], past: &[[f64; LANES]]) -> [[f64; LANES]; ROWS] {
-        let mut sums = [[0.0; LANES]; ROWS];
-        for (weights, values) in weights.iter().zip(past) {
-            for (sums, weight) in sums.iter_mut().zip(weights) {
-                for (sum, value) in sums.iter_mut().zip(values) {
-                    *sum += weight * value;
+        let mut predictions = [[0.0; LANES]; ROWS];
+        for part in 0..LANES / WIDTH {
+            let mut sums = [[0.0; WIDTH]; ROWS];
+            for (weights, values) in weights.iter().zip(past) {
+                for (sums, weight) in sums.iter_mut().zip(weights) {
+                    for (sum, value) in sums.iter_mut().zip(&values.as_chunks::<WIDTH>().0[part]) {
+                        *sum += weight * value;
+                    }
                 }
             }
+            for (row, sums) in predictions.iter_mut().zip(sums) {
+                row.as_chunks_mut().0[part] = sums;
+            }
         }
-        sums
+        predictions
     }
 }
 

@@ -24,6 +24,7 @@ const STEEPEST: f64 = 50.0;
 pub struct Tilted {
     sources: Markov,
     event: Event,
+    log_scale: f64,
 }
 
 /// One source under a tilt.
@@ -45,7 +46,24 @@ impl Tilted {
             );
             return Err(Error::range("service", Plain(event.service), allowed));
         }
-        Ok(Self { sources, event })
+        let mut tilted = Self { sources, event, log_scale: 0.0 };
+        tilted.log_scale = tilted.pilot()?;
+        Ok(tilted)
+    }
+
+    /// The largest log weight of a few replications, or with no hit the Chernoff exponent. That
+    /// leaves out how unlikely the sources' start is, which for slow sources is nearly everything.
+    fn pilot(&self) -> Result<f64> {
+        if self.is_impossible() {
+            return Ok(0.0);
+        }
+        let (tilt, Event { service, buffer, horizon }) = (self.default_shift(), self.event);
+        let mut weights = Vec::new();
+        self.replicate(Key::new(0, 1), tilt, 0..12, &mut |_, weight| weights.push(weight))?;
+        let chernoff = horizon as f64
+            * (self.count() * self.twist(tilt).log_growth - tilt * service)
+            - tilt * buffer;
+        Ok(weights.into_iter().reduce(f64::max).unwrap_or(chernoff).min(0.0))
     }
 
     fn count(&self) -> f64 {
@@ -96,13 +114,7 @@ impl Sampler for Tilted {
     }
 
     fn log_scale(&self) -> f64 {
-        if self.is_impossible() {
-            return 0.0;
-        }
-        let (tilt, Event { service, buffer, horizon }) = (self.default_shift(), self.event);
-        (horizon as f64 * (self.count() * self.twist(tilt).log_growth - tilt * service)
-            - tilt * buffer)
-            .min(0.0)
+        self.log_scale
     }
 
     fn theory(&self, buffer: f64) -> (Option<f64>, f64) {

@@ -115,7 +115,7 @@ impl Plan {
             (None, 1..) => {
                 return Err(Error::invalid(
                     "length",
-                    "it and runs are only for a model; a trace is one run of its own length",
+                    "a trace is one run of its own length, so leave out length and runs",
                 ));
             }
             _ => return Err(Error::invalid("spec", "give either a spec or values")),
@@ -179,15 +179,13 @@ impl Plan {
             );
             return Err(Error::range("service", Plain(service), allowed));
         }
+        let pass = |lanes| self.per_run() + self.length as f64 * self.per_slot(lanes);
         let search = if self.target_loss.is_some() {
-            super::target::PASSES as f64 * self.per_slot(super::target::RATES * self.buffers.len())
+            super::target::PASSES as f64 * pass(super::target::RATES * self.buffers.len())
         } else {
             0.0
         };
-        let seconds = self.length as f64
-            * f64::from(self.runs)
-            * (search + self.per_slot(8 + 2 * self.buffers.len()))
-            / 1e9;
+        let seconds = f64::from(self.runs) * (search + pass(8 + 2 * self.buffers.len())) / 1e9;
         if seconds > work.as_secs_f64() {
             let given = format!(
                 "{} runs of {} slots, about {} s of work",
@@ -238,6 +236,19 @@ impl Plan {
         unbounded
             .chain(self.buffers.iter().map(|&buffer| Lane { service, buffer, level: buffer }))
             .collect()
+    }
+
+    /// The memory that the sums of a pass take.
+    pub fn totals_bytes(&self) -> u64 {
+        let for_each_buffer = if self.target_loss.is_some() { super::target::RATES } else { 2 };
+        let queues = MARGINS.len() + for_each_buffer * self.buffers.len() + self.hops.len();
+        u64::from(self.runs) * (64 * queues as u64 + 16 * BLOCKS)
+    }
+
+    /// Nanoseconds to build a run's models and start their sources.
+    fn per_run(&self) -> f64 {
+        let models = (1 + self.hops.len()) as f64 * if self.needs.uses_fft { 2e6 } else { 1e5 };
+        models + self.needs.per_slice + 60.0 * self.needs.sources as f64
     }
 
     fn per_slot(&self, lanes: usize) -> f64 {

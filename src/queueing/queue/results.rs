@@ -90,13 +90,24 @@ impl Pass<'_> {
         let entering = |run: &Run, hop: usize| {
             if hop == 0 { run.arrivals } else { run.queues[hop - 1].served }
         };
+        let little = |run: &Run, hop: usize| {
+            (run.queues[hop].occupancy, entering(run, hop) - run.queues[hop].lost)
+        };
+        let runs = self.totals.runs.len() as f64;
+        let means: Vec<(f64, f64)> = (0..self.plan.hops.len())
+            .map(|hop| {
+                let admitted = self.totals.sum(|run| little(run, hop).1).max(f64::MIN_POSITIVE);
+                (self.totals.sum(|run| little(run, hop).0) / admitted, admitted / runs)
+            })
+            .collect();
+        // A hop's delay is a ratio of sums over runs. This is one run's part in it, to first order.
         let delay = |run: &Run, hop: usize| {
-            run.queues[hop].occupancy
-                / (entering(run, hop) - run.queues[hop].lost).max(f64::MIN_POSITIVE)
+            let ((waiting, admitted), (delay, mean_admitted)) = (little(run, hop), means[hop]);
+            delay + (waiting - delay * admitted) / mean_admitted
         };
         let hop = |(hop, spec): (usize, &crate::proto::Hop)| HopResult {
             loss_ratio: share(self.totals.ratio(|run| (run.queues[hop].lost, entering(run, hop)))),
-            mean_delay: self.totals.ratio(|run| (delay(run, hop), 1.0)),
+            mean_delay: self.totals.ratio(|run| little(run, hop)),
             load: self.for_each_slot(|run| run.queues[hop].offered).unwrap_or_default().estimate
                 / spec.service(),
             max_delay: self.totals.most(hop) / spec.service(),
@@ -134,6 +145,9 @@ impl Pass<'_> {
             plan.target_loss.filter(|target| target * result.arrivals < 100.0).map(|_| {
                 "The target allows under 100 lost cells in these runs, so the service found is only a rough lower bound. Run longer.".to_owned()
             }),
+(plan.target_loss.is_some() && result.buffers.iter().any(|buffer| buffer.required_service.is_none())).then(|| {
+"For some buffers no service meets the target: one slot's arrivals overflow them too often before any is served.".to_owned()
+}),
             (has_long_memory && result.infinite.is_some()).then(|| {
                 "The traffic has long memory, so the infinite buffer's figures grow with the length of the runs, \
                  and no one effective bandwidth holds for all buffers."
@@ -152,13 +166,18 @@ impl Pass<'_> {
 }
 
 /// The answer from the main pass, over `lanes`, with any services that a search found.
-pub fn result(plan: &Plan, lanes: &[Lane], totals: &Totals, required: &[f64]) -> QueueResult {
+pub fn result(
+    plan: &Plan,
+    lanes: &[Lane],
+    totals: &Totals,
+    required: &[Option<f64>],
+) -> QueueResult {
     let pass = Pass { plan, totals, lanes };
     let (service, is_stable) =
         lanes.first().map_or((0.0, false), |lane| (lane.service, lane.buffer.is_infinite()));
     let fits = Fits::new(totals, !totals.is_fractional && service.fract() == 0.0);
     let buffer = |place| BufferResult {
-        required_service: required.get(place).copied(),
+        required_service: required.get(place).copied().flatten(),
         ..pass.buffer(place, fits.as_ref())
     };
     let arrivals = totals.sum(|run| run.arrivals);

@@ -8,10 +8,9 @@ use super::circuit::{Fifo, LONGEST_WAIT};
 use super::lanes::Lanes;
 use super::tail::{self, Histogram};
 use crate::check;
-use crate::error::{Error, Result};
+use crate::error::{Error, Proceed, Result};
 use crate::model::{Source, State, Values};
 use crate::proto::{Carry, Parcels, Segment, SegmentTally, Spec};
-use crate::queueing::Proceed;
 use crate::trace::gather::Gather;
 use crate::trace::packets::aal5_cells;
 use crate::trace::{END_OF_TIME, Span};
@@ -145,7 +144,7 @@ pub fn run(segment: &Segment, uploaded: &[f64], proceed: Proceed<'_>) -> Result<
             None => uploaded[slice.start as usize..slice.end as usize].to_vec(),
         };
         for tile in arrivals.chunks(TILE) {
-            note_arrivals(&mut tally, tile);
+            note_arrivals(&mut tally, tile, if hops.is_empty() { f64::MIN } else { 0.0 });
             let occupancies = lanes.feed(tile);
             if segment.keeps_tail {
                 tail.add(occupancies);
@@ -176,10 +175,11 @@ pub fn run(segment: &Segment, uploaded: &[f64], proceed: Proceed<'_>) -> Result<
     })
 }
 
-fn note_arrivals(tally: &mut SegmentTally, arrivals: &[f64]) {
+/// Arrivals under `least` are summed as that.
+fn note_arrivals(tally: &mut SegmentTally, arrivals: &[f64], least: f64) {
     let (mut sum, mut peak, mut negative, mut fractional) = (0.0, tally.peak, 0, 0);
     for &value in arrivals {
-        (sum, peak) = (sum + value, if value > peak { value } else { peak });
+        (sum, peak) = (sum + value.max(least), if value > peak { value } else { peak });
         // Adding 2^52 drops any fraction.
         (negative, fractional) = (
             negative + u64::from(value < 0.0),

@@ -12,7 +12,7 @@ pub const RATES: usize = 8;
 
 pub struct Search {
     target: f64,
-    /// For each buffer, a service that loses too much and one that does not.
+    /// For each buffer, a service that loses too much, and one that does not or else infinity.
     brackets: Vec<(f64, f64)>,
     pub lanes: Vec<Lane>,
 }
@@ -45,16 +45,29 @@ impl Search {
             }
         }
         for ((low, high), lanes) in self.brackets.iter_mut().zip(self.lanes.chunks_mut(RATES)) {
-            // No more service than the peak can help.
-            *high = high.min(totals.peak.max(*low));
-            for (step, lane) in (1..).map(f64::from).zip(lanes) {
-                lane.service = *low + (*high - *low) * step / (RATES + 1) as f64;
+            // No more service than the peak can help, but even that must be tried.
+            let top = high.min(totals.peak.max(*low));
+            let steps = RATES + usize::from(top == *high);
+            for (step, lane) in (1..).zip(lanes) {
+                lane.service = if step == steps {
+                    top
+                } else {
+                    *low + (top - *low) * step as f64 / steps as f64
+                };
             }
         }
     }
 
-    /// For each buffer, the least service tried that meets the target.
-    pub fn services(&self) -> Vec<f64> {
-        self.brackets.iter().map(|bracket| bracket.1).collect()
+    /// For each buffer, the least service tried that meets the target, if any does.
+    pub fn services(&self) -> Vec<Option<f64>> {
+        self.brackets
+            .iter()
+            .map(|bracket| Some(bracket.1).filter(|high| high.is_finite()))
+            .collect()
+    }
+
+    /// The first buffer's service, or failing that one beyond which nothing is gained.
+    pub fn first_service(&self) -> f64 {
+        self.services()[0].unwrap_or(self.brackets[0].0)
     }
 }

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use futures_util::{StreamExt, TryStreamExt};
 use tonic::{Request, Response, Status, Streaming};
 
+use super::Backend;
 use super::gate::{Call, Gate};
 use super::relay::Replies;
-use super::{Backend, blocking};
 use crate::analysis::{self, Series, fit};
 use crate::coordinator::questions::measure::Intake;
 use crate::coordinator::questions::{Update, Updates};
@@ -50,7 +50,7 @@ impl Call {
     async fn add_upload(&mut self, mut series: Series, values: Vec<f64>) -> Result<Series> {
         let count = series.len() + values.len() as u64;
         self.allow_upload(count, Series::peak_bytes(count))?;
-        blocking(move || series.add(&values).map(|()| series)).await
+        self.blocking(move || series.add(&values).map(|()| series)).await
     }
 }
 
@@ -62,16 +62,16 @@ impl Analyses {
         methods: Vec<Estimator>,
     ) -> Result<AnalyzeResponse> {
         let coordinator = self.backend.for_request(&call.id);
-        let planner = coordinator.clone();
-        let plan = blocking(move || planner.plan_to_measure(request)).await?;
+        let (planner, ended) = (coordinator.clone(), call.ended.clone());
+        let plan = call.blocking(move || planner.plan_to_measure(request, &ended)).await?;
         let for_trace = plan.source.whole_bytes();
         let (mut events, mut intake) = (coordinator.start(plan).into_stream(), Intake::default());
         loop {
             call.reserve_up_to(for_trace + Series::peak_bytes(intake.series.len()))?;
             let Some(event) = events.next().await.transpose()? else {
-                return blocking(move || intake.finish(&methods)).await;
+                return call.blocking(move || intake.finish(&methods)).await;
             };
-            intake = blocking(move || intake.take(event).map(|()| intake)).await?;
+            intake = call.blocking(move || intake.take(event).map(|()| intake)).await?;
         }
     }
 
@@ -96,7 +96,7 @@ impl Analyses {
         Ok(match first.trace {
             Some(_) if series.len() > 0 => Err(Error::invalid("trace", "give either it or values")),
             Some(trace) => self.measure_trace(call, trace, methods).await,
-            None => blocking(move || analysis::analyze_series(&mut series, &methods)).await,
+            None => call.blocking(move || analysis::analyze_series(&mut series, &methods)).await,
         }?)
     }
 
@@ -110,7 +110,9 @@ impl Analyses {
             (settings, series) =
                 (message.settings.or(settings), call.add_upload(series, message.values).await?);
         }
-        Ok(blocking(move || fit::fit_series(&mut series, &settings.unwrap_or_default())).await?)
+        Ok(call
+            .blocking(move || fit::fit_series(&mut series, &settings.unwrap_or_default()))
+            .await?)
     }
 
     async fn start_queue(
@@ -130,8 +132,9 @@ impl Analyses {
             values.extend(message.values);
         }
         let (coordinator, uploaded) = (self.backend.for_request(&call.id), 8 * values.len() as u64);
-        let (updates, bytes) =
-            blocking(move || coordinator.start_queue(setup.unwrap_or_default(), values)).await?;
+        let (updates, bytes) = call
+            .blocking(move || coordinator.start_queue(setup.unwrap_or_default(), values))
+            .await?;
         call.reserve_up_to(uploaded + bytes)?;
         Ok(updates)
     }
@@ -201,7 +204,7 @@ impl AnalysisService for Analyses {
         use estimate_overflow_response::Event;
         let mut call = self.gate.admit("EstimateOverflow", &request)?;
         let coordinator = self.backend.for_request(&call.id);
-        let started = blocking(move || coordinator.start_overflow(request.into_inner())).await;
+        let started = call.blocking(move || coordinator.start_overflow(request.into_inner())).await;
         let started =
             started.and_then(|(updates, bytes)| call.reserve_up_to(bytes).map(|()| updates));
         let encode = |update| EstimateOverflowResponse {

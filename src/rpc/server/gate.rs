@@ -1,6 +1,7 @@
 //! Admits calls within the server's limits, and accounts for each until it ends.
 
 use std::collections::HashMap;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -45,16 +46,24 @@ pub struct Gate {
     in_use: Mutex<InUse>,
 }
 
-/// A call in progress. Dropping it frees its share, and logs and counts how it ended.
+/// What a call takes of the quotas, until both it and any work that it began have ended.
+struct Share {
+    gate: Arc<Gate>,
+    caller: Option<Caller>,
+    memory: AtomicU64,
+}
+
+/// A call in progress. Dropping it logs and counts how it ended.
 pub struct Call {
     pub gate: Arc<Gate>,
     pub id: String,
     pub span: Span,
     pub began: Instant,
     pub deadline: Option<Instant>,
+    /// Fires when the call ends.
+    pub ended: CancellationToken,
     rpc: &'static str,
-    caller: Option<Caller>,
-    memory: u64,
+    share: Arc<Share>,
     outcome: Status,
 }
 
@@ -66,6 +75,13 @@ pub fn request_id<T>(request: &Request<T>) -> String {
     };
     let given = request.metadata().get(REQUEST_ID).and_then(|id| id.to_str().ok()).filter(is_plain);
     given.map_or_else(|| random_hex(8), str::to_owned)
+}
+
+fn with_id(mut status: Status, id: &str) -> Status {
+    if let Ok(id) = id.parse() {
+        status.metadata_mut().insert(REQUEST_ID, id);
+    }
+    status
 }
 
 /// The `grpc-timeout` header. tonic applies it to the handler, but not to the stream after it.
@@ -125,7 +141,7 @@ impl Gate {
             caller = caller.as_ref().map(|caller| &*caller.0)
         );
         if let Err(error) = self.enter(caller.as_ref()) {
-            let status = Status::from(error);
+            let status = with_id(error.into(), &id);
             tracing::warn!(parent: &span, problem = status.message(), "refused");
             self.metrics.count_request(rpc, status.code());
             return Err(status);
@@ -134,7 +150,9 @@ impl Gate {
         let began = Instant::now();
         let deadline = timeout(request).and_then(|timeout| began.checked_add(timeout));
         let outcome = Status::cancelled("the caller went away");
-        Ok(Call { gate: self.clone(), id, span, began, deadline, rpc, caller, memory: 0, outcome })
+        let share = Arc::new(Share { gate: self.clone(), caller, memory: AtomicU64::new(0) });
+        let ended = CancellationToken::new();
+        Ok(Call { gate: self.clone(), id, span, began, deadline, ended, rpc, share, outcome })
     }
 
     fn enter(&self, caller: Option<&Caller>) -> Result<()> {
@@ -165,25 +183,40 @@ impl Gate {
 impl Call {
     /// Holds `total` bytes of the server's memory budget in all, until the call ends.
     pub fn reserve_up_to(&mut self, total: u64) -> Result<()> {
-        let bytes = total.saturating_sub(self.memory);
+        let held = self.share.memory.load(Ordering::Relaxed);
+        let bytes = total.saturating_sub(held);
         let (mut in_use, limit) =
             (self.gate.in_use.lock().expect("no holder panics"), self.gate.quotas.memory);
         if bytes > limit - in_use.memory {
             let [wanted, free, limit] =
-                [total.div_ceil(1 << 20), (limit - in_use.memory + self.memory) >> 20, limit >> 20];
+                [total.div_ceil(1 << 20), (limit - in_use.memory + held) >> 20, limit >> 20];
             return Err(Error::Limit(format!(
                 "this needs {wanted} MiB, but {free} MiB of the server's max-memory of {limit} MiB is free"
             )));
         }
         in_use.memory += bytes;
-        self.memory += bytes;
+        self.share.memory.store(held + bytes, Ordering::Relaxed);
         self.gate.metrics.reserved_bytes.set(in_use.memory as i64);
         Ok(())
     }
 
+    /// Runs work that may take milliseconds or more. If the caller goes away meanwhile, the work
+    /// still counts against the quotas until it stops.
+    pub async fn blocking<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let share = self.share.clone();
+        super::blocking(move || {
+            let _held = share;
+            work()
+        })
+        .await
+    }
+
     /// Notes how the call ended, and passes that on.
     pub fn end<T>(mut self, result: Result<T, impl Into<Status>>) -> Result<T, Status> {
-        let result = result.map_err(Into::into);
+        let result = result.map_err(|error| with_id(error.into(), &self.id));
         self.outcome = result.as_ref().err().cloned().unwrap_or_else(|| Status::ok(""));
         result
     }
@@ -198,9 +231,16 @@ impl Drop for Call {
         } else {
             tracing::info!(parent: &self.span, ?code, problem, seconds, "ended");
         }
+        self.ended.cancel();
+        self.gate.metrics.count_request(self.rpc, code);
+    }
+}
+
+impl Drop for Share {
+    fn drop(&mut self) {
         let mut in_use = self.gate.in_use.lock().expect("no holder panics");
         in_use.streams -= 1;
-        in_use.memory -= self.memory;
+        in_use.memory -= *self.memory.get_mut();
         if let Some(own) = self.caller.as_ref().and_then(|caller| in_use.by_caller.get_mut(caller))
         {
             *own -= 1;
@@ -208,6 +248,5 @@ impl Drop for Call {
         let metrics = &self.gate.metrics;
         metrics.reserved_bytes.set(in_use.memory as i64);
         metrics.streams.dec();
-        metrics.count_request(self.rpc, code);
     }
 }

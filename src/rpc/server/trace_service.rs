@@ -5,9 +5,9 @@ use std::sync::Arc;
 use futures_util::TryStreamExt;
 use tonic::{Request, Response, Status};
 
+use super::Backend;
 use super::gate::{Call, Gate};
 use super::relay::Replies;
-use super::{Backend, blocking};
 use crate::coordinator::generate::{Event, Trace};
 use crate::error::Result;
 use crate::model::describe::{describe, list_models};
@@ -27,8 +27,8 @@ impl Traces {
     /// Checks a request, reserves its memory and starts its trace.
     async fn start(&self, call: &mut Call, request: GenerateRequest) -> Result<Trace> {
         let coordinator = self.backend.for_request(&call.id);
-        let planner = coordinator.clone();
-        let plan = blocking(move || planner.plan(request)).await?;
+        let (planner, ended) = (coordinator.clone(), call.ended.clone());
+        let plan = call.blocking(move || planner.plan_until(request, &ended)).await?;
         call.reserve_up_to(plan.source.whole_bytes())?;
         Ok(coordinator.start(plan))
     }
@@ -64,7 +64,8 @@ impl TraceService for Traces {
     ) -> Result<Response<DescribeResponse>, Status> {
         let call = self.gate.admit("Describe", &request)?;
         let spec = request.into_inner().spec.unwrap_or_default();
-        call.respond(blocking(move || describe(spec)).await)
+        let described = call.blocking(move || describe(spec)).await;
+        call.respond(described)
     }
 
     async fn list_models(

@@ -21,6 +21,10 @@ def _is_spec(source: object) -> TypeGuard[SpecLike]:
 
 def _upload(request: Any, values: object) -> Iterator[bytes]:
     """The request, and then messages that hold only `values`."""
+    if isinstance(values, np.ma.MaskedArray) and np.any(values.mask):
+        raise InvalidArgument("values: some are masked, but a series can have no gaps")
+    if isinstance(values, np.ndarray) and values.dtype.names:
+        raise InvalidArgument('values: they must be numbers, one for each slot; use view="counts"')
     try:
         array = np.asarray(values).astype("<f8", casting="same_kind")
     except (TypeError, ValueError) as error:

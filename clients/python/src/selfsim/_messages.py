@@ -15,6 +15,7 @@ from typing import Any, TypeAlias
 
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from selfsim._errors import InvalidArgument
+from selfsim._units import whole_number
 
 SpecLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 """A model's name, the path of a spec file, or a spec as a dictionary."""
@@ -55,9 +56,7 @@ def _scalar(field: Any, value: Any) -> Any:
         names = [_short_name(field, choice.number) for choice in field.enum_type.values[1:]]
         raise ValueError(f"it must be one of {', '.join(names)}")
     if field.type in (field.TYPE_UINT32, field.TYPE_UINT64):
-        if not isinstance(value, str) and value != int(value):
-            raise ValueError("it must be a whole number")
-        return int(value)
+        return whole_number(field.name, value, 32 if field.type == field.TYPE_UINT32 else 64)
     return float(value) if field.type == field.TYPE_DOUBLE else value
 
 
@@ -76,6 +75,8 @@ def _set(message: Any, field: Any, value: Any) -> None:
                 else:
                     target.append(_scalar(field, item))
         elif field.message_type:
+            if not isinstance(value, Mapping):
+                raise TypeError("it must be a dictionary of its fields")
             target.SetInParent()
             fill([target], value)
         else:
@@ -109,7 +110,7 @@ def _read(path: Path) -> Any:
         text = data.decode(json.detect_encoding(data))
         return json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
     except (OSError, ValueError) as error:
-        raise InvalidArgument(f"{path}: {error}") from None
+        raise InvalidArgument(f"{path}: it cannot be read as a spec file ({error})") from None
 
 
 def fill_request(request: Any, spec: SpecLike | None, options: Mapping[str, Any]) -> Any:

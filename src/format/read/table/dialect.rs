@@ -207,6 +207,7 @@ impl Dialect {
             Column {
                 name: header.as_ref().and_then(|names| Some(names.get(index)?.to_string())),
                 numbers: (2 * numbers.len() > rows.len()).then_some(numbers),
+                has_dates: cells().any(|cell| cell.contains(':')),
                 has_frame_types: cells()
                     .all(|cell| ["I", "P", "B", "IDR"].contains(&&*cell.to_uppercase())),
             }

@@ -26,6 +26,13 @@ use design::{BANDS, Design, USUAL_REACH};
 /// The most recent blocks of a band, by their number.
 type Recent = VecDeque<(i64, Arc<Vec<f64>>)>;
 
+/// A filter's spectrum. A symmetric filter's is real, which halves what each block must read.
+#[derive(Clone)]
+enum Response {
+    Real(Vec<f64>),
+    Complex(Aligned),
+}
+
 pub struct Cascade {
     design: Design,
     key: Key,
@@ -34,7 +41,8 @@ pub struct Cascade {
     /// The forward and inverse transforms, and the forward one at an eighth of the length.
     transforms: [Arc<dyn Fft<f64>>; 3],
     /// Each band's filter as a spectrum, made when it is first used.
-    responses: Vec<OnceLock<Aligned>>,
+    responses: Vec<OnceLock<Response>>,
+    is_symmetric: bool,
     /// The upsampler's response up to a quarter of pi, beyond which it is under 1e-60.
     upsampler: Vec<f64>,
     constant: f64,
@@ -56,6 +64,7 @@ impl Cascade {
                 planner.plan_fft_forward(size / 8),
             ],
             responses: vec![OnceLock::new(); BANDS],
+            is_symmetric: process.short_range().is_none(),
             upsampler: (0..size / 8)
                 .map(|index| design::upsampler(TAU * index as f64 / size as f64) / size as f64)
                 .collect(),
@@ -91,7 +100,7 @@ impl Cascade {
         }
     }
 
-    fn response(&self, band: usize) -> &[Complex] {
+    fn response(&self, band: usize) -> &Response {
         self.responses[band].get_or_init(|| {
             let mut taps = Aligned::zeros(self.size);
             for (slot, tap) in taps.iter_mut().zip(&self.design.filters[band]) {
@@ -99,7 +108,11 @@ impl Cascade {
             }
             taps.rotate_left(self.design.reach);
             self.transforms[0].process(&mut taps);
-            taps
+            if self.is_symmetric {
+                Response::Real(taps.iter().map(|gain| gain.re).collect())
+            } else {
+                Response::Complex(taps)
+            }
         })
     }
 }
@@ -215,9 +228,18 @@ kernel! {
 kernel! {
     /// Filters the noise's spectrum and adds the coarser bands'. Inserting zeros between samples
     /// repeats their spectrum, and the upsampler keeps the copy around zero.
-    fn shape(fine: &mut [Complex], response: &[Complex], coarse: &[Complex], upsampler: &[f64]) {
-        for (value, gain) in fine.iter_mut().zip(response) {
-            *value *= gain;
+    fn shape(fine: &mut [Complex], response: &Response, coarse: &[Complex], upsampler: &[f64]) {
+        match response {
+            Response::Real(gains) => {
+                for (value, gain) in fine.iter_mut().zip(gains) {
+                    *value *= gain;
+                }
+            }
+            Response::Complex(gains) => {
+                for (value, gain) in fine.iter_mut().zip(gains.iter()) {
+                    *value *= gain;
+                }
+            }
         }
         for ((value, below), gain) in fine.iter_mut().zip(coarse).zip(upsampler) {
             *value += below * gain;
