@@ -77,6 +77,8 @@ fn the_poisson_queue_has_its_exact_mean_tail_and_loss_and_extrapolates() {
             .iter()
             .all(|chance| (chance / 3.82e-10).log10().abs() < 2.0)
     );
+    // Exactly, the loss is (1 - load) / load times P(Q > 50).
+    assert!((0.5..2.0).contains(&(far.loss_ratio / (0.25 * 3.82e-10 * (-0.43084f64).exp()))));
     assert!((3.82e-10..1e-5).contains(&far.moment_bound));
     assert_mentions(&result.warnings.join(" "), &["No cell was lost with a buffer of 50"]);
     assert!(result.buffers[2].loss_ratio.unwrap().high.is_none());

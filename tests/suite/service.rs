@@ -297,11 +297,14 @@ async fn cancelling_a_question_stops_its_work() {
         .await
         .is_err()
     );
-    let search = vec![request("[ethernet]\nhurst_tolerance = 1e-4", 2_000_000_000)];
-    let searching = call::<_, ()>(&channel, GENERATE, search, &[]);
-    assert!(tokio::time::timeout(Duration::from_millis(300), searching).await.is_err());
+    // Left alone, these searches would take minutes.
+    let search = vec![request("[ethernet]\nhurst = 0.99\nhurst_tolerance = 1e-4", 1 << 24)];
+    let searching = futures_util::future::join_all(
+        (0..16).map(|_| call::<_, ()>(&channel, GENERATE, search.clone(), &[])),
+    );
+    assert!(tokio::time::timeout(Duration::from_millis(1500), searching).await.is_err());
     drop(streams);
-    server.wait_for_log("code=Cancelled", 4);
+    server.wait_for_log("code=Cancelled", 19);
     let pid = server.process.child.id();
     until_idle(&[vec![pid], children(pid)].concat());
 }

@@ -114,7 +114,7 @@ pub fn fit_stay(
     variance: Option<f64>,
     map: impl Fn(f64) -> f64,
 ) -> (HeavyTail, Match) {
-    let (point, matched) = search(&[[0.0, -6.0], [0.0, 0.0]], |point| {
+    let (point, matched) = search(&[[0.0, -6.0], [0.0, 0.0], [-3.0, -16.0]], |point| {
         let stay = stay_at(point);
         let matched = scaling.compare(variance, |lag| map(stay.excess(lag) / stay.mean));
         let pull =

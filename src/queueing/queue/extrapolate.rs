@@ -11,6 +11,8 @@ const ENOUGH: f64 = 200.0;
 const HIGHEST_MOMENT: i32 = 60;
 
 pub struct Fits {
+    /// The loss ratio of a buffer over the tail there.
+    loss_factor: f64,
     steps: Vec<Step>,
     slots: f64,
     /// The orders of the moments that the runs estimate well.
@@ -74,7 +76,7 @@ impl Extreme {
 
 impl Fits {
     /// `None` if the queue was too seldom busy. `is_whole` says that occupancies are whole numbers.
-    pub fn new(totals: &Totals, is_whole: bool) -> Option<Self> {
+    pub fn new(totals: &Totals, is_whole: bool, load: f64) -> Option<Self> {
         let (steps, slots) = (totals.histogram.steps(), totals.histogram.slots());
         let measured = &steps[..steps.partition_point(|step| step.at_least * slots >= ENOUGH)];
         if measured.len() < 4 {
@@ -121,7 +123,20 @@ impl Fits {
             Line::fit(points(shape)),
             Extreme::fit(totals.runs.iter().flat_map(|run| run.maxima.clone()).collect(), &steps),
         );
-        Some(Self { slots, orders, anchor, decay_rate, shape, weibull, extreme, steps })
+        // With a service of one cell the loss is `P(Q > b) (1 - load) / load`, to first order.
+        let one_cell_on = if is_whole { (-decay_rate).exp() } else { 1.0 };
+        let loss_factor = if load > 0.0 { one_cell_on * (1.0 - load) / load } else { 0.0 };
+        Some(Self {
+            loss_factor,
+            slots,
+            orders,
+            anchor,
+            decay_rate,
+            shape,
+            weibull,
+            extreme,
+            steps,
+        })
     }
 
     pub fn at(&self, level: f64) -> Extrapolation {
@@ -129,14 +144,14 @@ impl Fits {
             self.steps.iter().map(|step| step.count * (step.mean / level).powi(order)).sum::<f64>()
                 / self.slots
         };
+        let exponential =
+            self.anchor.at_least * (-self.decay_rate * (level - self.anchor.level)).exp();
         Extrapolation {
             moment_bound: (1..=self.orders).map(bound).fold(1.0, f64::min),
-            kullback_leibler: (self.anchor.at_least
-                * (-self.decay_rate * (level - self.anchor.level)).exp())
-            .min(1.0),
+            kullback_leibler: exponential.min(1.0),
             weibull: self.weibull.at((level / self.anchor.level).powf(self.shape)).exp().min(1.0),
             extreme_value: self.extreme.tail(level).min(1.0),
-            loss_ratio: self.steps[0].at_least * (-self.decay_rate * level).exp(),
+            loss_ratio: (self.loss_factor * exponential).min(1.0),
         }
     }
 }

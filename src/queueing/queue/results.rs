@@ -175,7 +175,8 @@ pub fn result(
     let pass = Pass { plan, totals, lanes };
     let (service, is_stable) =
         lanes.first().map_or((0.0, false), |lane| (lane.service, lane.buffer.is_infinite()));
-    let fits = Fits::new(totals, !totals.is_fractional && service.fract() == 0.0);
+    let fits =
+        Fits::new(totals, !totals.is_fractional && service.fract() == 0.0, plan.mean / service);
     let buffer = |place| BufferResult {
         required_service: required.get(place).copied().flatten(),
         ..pass.buffer(place, fits.as_ref())
