@@ -107,8 +107,10 @@ def faults():
     yield
     run("docker", "kill", killed)
     yield
+    silent = logged("no answer")
     run("docker", "pause", paused)
     yield
+    eventually(lambda: logged("no answer") > silent)
     run("docker", "unpause", paused)
     run("docker", "network", "disconnect", f"{PROJECT}_workers", cut_off)
     yield
@@ -153,5 +155,5 @@ def test_one_trace_keeps_its_digest_through_every_fault(cluster):
 
     assert (cli.returncode, rest, list(python)) == (0, b"", [])
     assert [digest.hexdigest() for digest in digests] == [expected, expected]
-    assert b"resuming" in complaints and logged("worker is not in use") >= 3
+    assert b"resuming" in complaints and logged("worker left") >= 2
     print(f"sha256 {expected}")

@@ -34,7 +34,9 @@ pub fn follow(pool: &Pool, name: &str, credentials: &Credentials) -> Result<Drop
             match tokio::net::lookup_host(&name).await.map(HashSet::from_iter) {
                 Ok::<HashSet<_>, _>(found) => {
                     is_failing = false;
-                    watched.retain(|address, _| found.contains(address));
+                    for (address, _) in watched.extract_if(|address, _| !found.contains(address)) {
+                        tracing::info!(worker = %address, "worker left");
+                    }
                     for address in found {
                         if !watched.contains_key(&address) {
                             watched.extend(
