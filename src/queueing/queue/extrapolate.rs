@@ -76,7 +76,7 @@ impl Extreme {
 
 impl Fits {
     /// `None` if the queue was too seldom busy. `is_whole` says that occupancies are whole numbers.
-    pub fn new(totals: &Totals, is_whole: bool, load: f64) -> Option<Self> {
+    pub fn new(totals: &Totals, is_whole: bool, load: Option<f64>) -> Option<Self> {
         let (steps, slots) = (totals.histogram.steps(), totals.histogram.slots());
         let measured = &steps[..steps.partition_point(|step| step.at_least * slots >= ENOUGH)];
         if measured.len() < 4 {
@@ -125,7 +125,12 @@ impl Fits {
         );
         // With a service of one cell the loss is `P(Q > b) (1 - load) / load`, to first order.
         let one_cell_on = if is_whole { (-decay_rate).exp() } else { 1.0 };
-        let loss_factor = if load > 0.0 { one_cell_on * (1.0 - load) / load } else { 0.0 };
+        let loss_factor = match load {
+            Some(load @ 0.0..1.0) => one_cell_on * (1.0 - load) / load,
+            // These runs happened to be overloaded, so the tail itself is all that there is.
+            Some(_) => 1.0,
+            None => 0.0,
+        };
         Some(Self {
             loss_factor,
             slots,

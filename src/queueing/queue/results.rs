@@ -175,23 +175,27 @@ pub fn result(
     let pass = Pass { plan, totals, lanes };
     let (service, is_stable) =
         lanes.first().map_or((0.0, false), |lane| (lane.service, lane.buffer.is_infinite()));
-    let fits =
-        Fits::new(totals, !totals.is_fractional && service.fract() == 0.0, plan.mean / service);
+    let arrivals = totals.sum(|run| run.arrivals);
+    let load = if lanes.is_empty() {
+        0.0
+    } else {
+        arrivals / (service * plan.length as f64 * f64::from(plan.runs))
+    };
+    let fits = Fits::new(
+        totals,
+        !totals.is_fractional && service.fract() == 0.0,
+        (plan.mean > 0.0).then_some(load),
+    );
     let buffer = |place| BufferResult {
         required_service: required.get(place).copied().flatten(),
         ..pass.buffer(place, fits.as_ref())
     };
-    let arrivals = totals.sum(|run| run.arrivals);
     let result = QueueResult {
         length: plan.length,
         runs: plan.runs,
         service,
         arrivals,
-        load: if lanes.is_empty() {
-            0.0
-        } else {
-            arrivals / (service * plan.length as f64 * f64::from(plan.runs))
-        },
+        load,
         buffers: (0..plan.buffers.len()).map(buffer).collect(),
         infinite: is_stable.then(|| pass.infinite(fits.as_ref())),
         circuit: lanes.is_empty().then(|| pass.circuit()),
