@@ -107,6 +107,16 @@ pub fn rounded(value: f64, digits: usize) -> Plain<f64> {
     Plain(format!("{value:.*e}", digits - 1).parse().unwrap_or(value))
 }
 
+/// Refuses a `length` whose work is estimated at more `seconds` than the limit.
+pub fn affordable(length: impl Display, seconds: f64, limit: std::time::Duration) -> Result<()> {
+    if seconds > limit.as_secs_f64() {
+        let given = format!("{length}, about {} s of work", rounded(seconds, 2));
+        let allowed = format!("within the limit on work of {} s", Plain(limit.as_secs_f64()));
+        return Err(Error::range("length", given, allowed));
+    }
+    Ok(())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -80,7 +80,7 @@ impl Sums {
         }
         Summary {
             length,
-            nominal_mean: source.model.theory().mean(),
+            nominal_mean: mean,
             realized_mean: total / length as f64,
             expected_spread: source.model.theory().spread(length),
             cells,

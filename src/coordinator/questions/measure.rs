@@ -3,7 +3,7 @@
 use tokio_util::sync::CancellationToken;
 
 use crate::analysis::{self, Series};
-use crate::check::{Plain, rounded};
+use crate::check;
 use crate::coordinator::Coordinator;
 use crate::coordinator::generate::Event;
 use crate::coordinator::plan::Plan;
@@ -86,15 +86,7 @@ impl Coordinator {
         let seconds = plan.window.length() as f64
             * (plan.source.model.cost().per_slot + NANOSECONDS_A_VALUE * values_per_slot)
             / 1e9;
-        if seconds > self.limits.work.as_secs_f64() {
-            let given =
-                format!("{}, about {} s of work", plan.window.length(), rounded(seconds, 2));
-            return Err(Error::range(
-                "length",
-                given,
-                format!("within the limit on work of {} s", Plain(self.limits.work.as_secs_f64())),
-            ));
-        }
+        check::affordable(plan.window.length(), seconds, self.limits.work)?;
         Ok(plan)
     }
 }

@@ -186,20 +186,7 @@ impl Plan {
             0.0
         };
         let seconds = f64::from(self.runs) * (search + pass(8 + 2 * self.buffers.len())) / 1e9;
-        if seconds > work.as_secs_f64() {
-            let given = format!(
-                "{} runs of {} slots, about {} s of work",
-                self.runs,
-                self.length,
-                rounded(seconds, 2)
-            );
-            return Err(Error::range(
-                "length",
-                given,
-                format!("within the limit on work of {} s", Plain(work.as_secs_f64())),
-            ));
-        }
-        Ok(())
+        check::affordable(format!("{} runs of {} slots", self.runs, self.length), seconds, work)
     }
 
     /// A model's mean is rounded, so a service that equals it to 12 digits counts as equal.
