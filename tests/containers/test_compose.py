@@ -108,10 +108,11 @@ def faults():
     run("docker", "kill", killed)
     yield
     silent = logged("no answer")
-    run("docker", "pause", paused)
+    # Not `docker pause`: the cgroup v1 freezer fails now and then, as when a health check starts.
+    run("docker", "kill", "--signal=STOP", paused)
     yield
     eventually(lambda: logged("no answer") > silent)
-    run("docker", "unpause", paused)
+    run("docker", "kill", "--signal=CONT", paused)
     run("docker", "network", "disconnect", f"{PROJECT}_workers", cut_off)
     yield
     run("docker", "rm", "--force", cut_off)
