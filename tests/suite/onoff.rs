@@ -129,3 +129,14 @@ fn truncated_bursts_keep_their_mean_and_their_limit() {
     assert_mean("ON", &lengths(1), 10.0);
     assert_mean("OFF", &lengths(0), 10.0 * (1.0 / 0.3 - 1.0));
 }
+
+/// Long slices of sparse traffic visit a source only when it is due. A slice of 1e9 slots is a
+/// single tile, which looks at every source.
+#[test]
+fn quiet_sources_lose_no_burst_by_being_passed_over() {
+    for parameters in ["utilization = 1e-7", "utilization = 3\nmean_burst = 3e9"] {
+        let whole = request(&offered(1, &format!("sources = 1000\n{parameters}")), 1 << 40);
+        let by_tile = generate(GenerateRequest { slice: Some(1_000_000_000), ..whole.clone() });
+        assert!(by_tile.rows.len() > 1000 && by_tile.rows == generate(whole).rows, "{parameters}");
+    }
+}

@@ -1,5 +1,7 @@
 //! Heavy-tailed ON/OFF sources (Nikolaidis, Cooper, Perumalla and Fujimoto, 1997).
 
+mod agenda;
+mod state;
 mod step;
 mod theory;
 
@@ -17,7 +19,7 @@ use crate::trace::piece::{LONGEST_TILE, Piece, Sink};
 use step::Stepper;
 
 /// Bursts in a tile, chosen so that sorting them stays in the second-level cache.
-const TILE_BURSTS: f64 = 36_000.0;
+const TILE_BURSTS: f64 = 20_000.0;
 /// Most bursts in a slice if every period were as short as periods get.
 const WORST_SLICE_BURSTS: f64 = 8e6;
 
@@ -84,6 +86,11 @@ impl OnOff {
         let bursts = TILE_BURSTS.max(2.0 * self.sources as f64);
         ((bursts / self.burst_rate()) as u64).clamp(1, LONGEST_TILE)
     }
+
+    /// Whether even the longest tile has nothing to do for most sources.
+    fn is_sparse(&self) -> bool {
+        4.0 * LONGEST_TILE as f64 * self.burst_rate() < self.sources as f64
+    }
 }
 
 impl Model for OnOff {
@@ -93,7 +100,8 @@ impl Model for OnOff {
 
     fn cost(&self) -> Cost {
         let sources = self.sources as f64;
-        let per_tile = sources * (2.0 + 50.0 * self.on_share());
+        let visits = if self.is_sparse() { 100.0 } else { 2.0 * sources };
+        let per_tile = visits + 50.0 * sources * self.on_share();
         let shortest_cycle = self.on.typical_least() + self.off.typical_least();
         Cost {
             per_slot: 10.0 * self.burst_rate() + per_tile / self.tile_length() as f64,
@@ -110,7 +118,7 @@ impl Model for OnOff {
     fn render(&self, span: Span, entry: Entry<'_>, sink: &mut dyn Sink) -> Result<()> {
         let mut states =
             if let Entry::States(states) = entry { states.to_vec() } else { Vec::new() };
-        let mut stepper = Stepper::new(self);
+        let mut stepper = Stepper::new(self, &states, span);
         let mut bursts = Vec::new();
         for (index, tile) in span.tiles(self.tile_length()).enumerate() {
             let parts: Vec<&[u64]> = match entry {
@@ -141,11 +149,11 @@ impl Sources for OnOff {
         let [phase, residual] = self.starts.block(source as u64, 0);
         let is_on = uniform(phase) <= self.on_share();
         let period = if is_on { &self.on } else { &self.off };
-        step::state(1, is_on, period.draw_residual(residual))
+        state::state(1, is_on, period.draw_residual(residual))
     }
 
     fn advance(&self, first: usize, states: &mut [State], span: Span, keep: bool) -> Option<Drawn> {
-        let mut stepper = Stepper::new(self);
+        let mut stepper = Stepper::new(self, states, span);
         let mut drawn = keep.then(Vec::new);
         let rate = self.burst_rate() * states.len() as f64 / self.sources as f64;
         for tile in span.tiles(self.tile_length()) {

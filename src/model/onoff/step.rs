@@ -4,6 +4,8 @@
 //! past the tile are thrown away and drawn again later: they are keyed, so they come out the same.
 
 use super::OnOff;
+use super::agenda::Agenda;
+use super::state::{is_on, next_cycle, state};
 use crate::model::State;
 use crate::random::key::blocks_in_place;
 use crate::trace::Span;
@@ -12,21 +14,9 @@ use crate::trace::piece::burst;
 /// Cycles drawn at a time, few enough to stay in the first-level cache.
 const BATCH: usize = 512;
 
-/// A source whose next burst is that of `cycle`, and whose present period ends at `until`.
-pub fn state(cycle: u64, is_on: bool, until: u64) -> State {
-    State { phase: cycle << 1 | u64::from(is_on), until }
-}
-
-fn next_cycle(state: State) -> u64 {
-    state.phase >> 1
-}
-
-fn is_on(state: State) -> bool {
-    state.phase & 1 == 1
-}
-
 pub struct Stepper<'a> {
     model: &'a OnOff,
+    agenda: Agenda,
     /// The sources that start another burst within the tile.
     active: Vec<u32>,
     on: [u64; BATCH],
@@ -36,8 +26,11 @@ pub struct Stepper<'a> {
 }
 
 impl<'a> Stepper<'a> {
-    pub fn new(model: &'a OnOff) -> Self {
-        Self { model, active: Vec::new(), on: [0; BATCH], off: [0; BATCH], unwanted: Vec::new() }
+    /// For stepping `states` through the tiles of `span`, in order.
+    pub fn new(model: &'a OnOff, states: &[State], span: Span) -> Self {
+        let agenda = Agenda::new(states, span, model.is_sparse());
+        let (active, unwanted) = Default::default();
+        Self { model, agenda, active, on: [0; BATCH], off: [0; BATCH], unwanted }
     }
 
     /// Moves `states`, of the sources from number `first` on, to the end of `tile`, and adds
@@ -51,7 +44,7 @@ impl<'a> Stepper<'a> {
     ) {
         self.finish_bursts(first, states, tile, bursts.as_deref_mut());
         let cycles = tile.length() as f64 / (self.model.on.mean + self.model.off.mean);
-        let usual = ((cycles.sqrt() * 0.75) as usize).next_power_of_two();
+        let usual = (cycles.sqrt() as usize).next_power_of_two();
         for round in 0.. {
             if self.active.is_empty() {
                 break;
@@ -67,6 +60,7 @@ impl<'a> Stepper<'a> {
                 _ => self.round::<64>(first, states, tile, bursts),
             }
         }
+        self.agenda.turn_to(tile.end, states);
     }
 
     /// Draws the next `AHEAD` cycles of every active source, and follows it through them.
@@ -119,20 +113,22 @@ impl<'a> Stepper<'a> {
         tile: Span,
         mut bursts: Option<&mut Vec<u64>>,
     ) {
-        self.active.resize(states.len(), 0);
+        self.active.resize(self.agenda.due.len(), 0);
         let mut active = 0;
-        for (index, source) in states.iter_mut().enumerate() {
+        for &index in &self.agenda.due {
+            let source = &mut states[index as usize];
             if is_on(*source) {
                 if let Some(bursts) = bursts.as_mut().filter(|_| source.until > tile.start) {
                     bursts.push(burst(0, source.until.min(tile.end) - tile.start));
                 }
                 if source.until <= tile.end {
                     let cycle = next_cycle(*source);
-                    let [_, bits] = self.model.cycles.block((first + index) as u64, cycle - 1);
+                    let [_, bits] =
+                        self.model.cycles.block(first as u64 + u64::from(index), cycle - 1);
                     *source = state(cycle, false, source.until + self.model.off.draw(bits));
                 }
             }
-            self.active[active] = index as u32;
+            self.active[active] = index;
             active += usize::from(source.until < tile.end);
         }
         self.active.truncate(active);
