@@ -5,6 +5,7 @@
 
 pub mod fixup;
 pub mod queue;
+mod starts;
 pub mod wire;
 
 use crate::error::{Error, Result};

@@ -1,9 +1,8 @@
 //! The link's queue within one slice.
 
 use super::send_run;
+use super::starts::Starts;
 use crate::numeric::simd::kernel;
-use crate::numeric::sort::Sorter;
-use crate::trace::bursts::offset_bits;
 use crate::trace::piece::{Runs, unpack};
 
 /// Turns offered traffic into the link's output, reusing its buffers from piece to piece.
@@ -13,7 +12,7 @@ pub struct Queue {
     pub backlog: u64,
     runs: Runs,
     counts: Vec<u64>,
-    sorter: Sorter<u64>,
+    starts: Starts,
     periods: Vec<[u32; 2]>,
 }
 
@@ -50,7 +49,7 @@ impl Queue {
     /// burst's cells all arrived in its first slot, and the ends of bursts need no sorting.
     pub fn send_bursts(&mut self, length: u64, bursts: &[&[u64]]) -> &[[u32; 2]] {
         debug_assert_eq!(self.capacity, 1);
-        let bursts = self.sorter.sort(bursts, offset_bits(length), |burst| unpack(burst).0);
+        let bursts = self.starts.order(length, bursts);
         if self.periods.len() <= bursts.len() {
             self.periods.resize(bursts.len() + 1, [0; 2]);
         }

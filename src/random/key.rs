@@ -147,7 +147,9 @@ pub fn uniform(bits: u64) -> f64 {
 /// A uniform number in `(0, 1)` from the lower 32 bits.
 #[inline(always)]
 pub fn low_fraction(bits: u64) -> f64 {
-    f64::from_bits(((bits << 32) >> 12) | 1f64.to_bits()) - (1.0 - 0.5 / 4_294_967_296.0)
+    // The last bit of a float near 2^20 is worth 2^-32.
+    const TWO_20: f64 = (1 << 20) as f64;
+    f64::from_bits(bits & LOW | TWO_20.to_bits()) - (TWO_20 - 0.5 / 4_294_967_296.0)
 }
 
 #[cfg(test)]
