@@ -70,7 +70,13 @@ impl HeavyTail {
 /// A geometric period, where `per_halving` slots halve the chance of lasting.
 #[inline(always)]
 pub fn geometric(per_halving: f64, bits: u64) -> u64 {
-    floor_to_u64(confine(1.0 - per_halving * log2(uniform(bits)), 1.0, LONGEST as f64))
+    geometric_at(per_halving, log2(uniform(bits)))
+}
+
+/// The same, from the base-2 logarithm of its uniform.
+#[inline(always)]
+pub fn geometric_at(per_halving: f64, log_uniform: f64) -> u64 {
+    floor_to_u64(confine(1.0 - per_halving * log_uniform, 1.0, LONGEST as f64))
 }
 
 kernel! {

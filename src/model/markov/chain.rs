@@ -2,11 +2,12 @@
 
 use std::f64::consts::LN_2;
 
+use super::changes::Changes;
 use crate::model::State;
 use crate::random::Key;
 use crate::random::binomial::Binomial;
-use crate::random::key::{Draws, uniform};
-use crate::random::period::geometric;
+use crate::random::key::Draws;
+use crate::random::period::{geometric, geometric_at};
 
 /// A state's phase is the count of changes so far, and under it this many bits for the level.
 const LEVEL_BITS: u32 = 20;
@@ -65,39 +66,48 @@ impl Chain {
 
     /// Steps `state` from `start` to `end`, calling `emit` with each level and its duration.
     pub fn walk(&self, state: &mut State, start: u64, end: u64, mut emit: impl FnMut(u64, u64)) {
-        let (changes, extras) = (self.key.child(1), self.key.child(2));
-        // The levels visited lie near each other, so few of them share a place here.
+        let (mut changes, extras) = (Changes::new(self.key.child(1)), self.key.child(2));
         let mut known = vec![None; (self.sources as usize + 1).next_power_of_two().min(1024)];
-        let mut exits_at = |level: u64| {
-            let place = level as usize & (known.len() - 1);
-            let found = known[place].filter(|exits: &Exits| exits.level == level);
-            found.unwrap_or_else(|| *known[place].insert(self.exits(level)))
-        };
-        let (mut since, mut exits) = (start, exits_at(level(state.phase)));
-        while state.until < end {
-            emit(exits.level, state.until - since);
-            since = state.until;
+        let (mut since, mut now) = (start, *state);
+        let mut exits = self.recall(&mut known, level(now.phase));
+        while now.until < end {
+            emit(exits.level, now.until - since);
+            since = now.until;
             // The count wraps, but never within one lane: there is at most one change a slot.
-            let count = state.phase >> LEVEL_BITS;
-            let [outcome, wait] = changes.block(since >> (64 - LEVEL_BITS), count);
-            exits = exits_at(exits.next_level(uniform(outcome), &mut Draws::new(extras, since)));
-            *state = State {
-                phase: (count + 1) << LEVEL_BITS | exits.level,
-                until: since + geometric(exits.per_halving, wait),
+            let count = now.phase >> LEVEL_BITS;
+            let [outcome, wait] = changes.at(since >> (64 - LEVEL_BITS), count);
+            let level = exits.next_level(outcome, || Draws::new(extras, since));
+            exits = self.recall(&mut known, level);
+            now = State {
+                phase: (count + 1) << LEVEL_BITS | level,
+                until: since + geometric_at(exits.per_halving, wait),
             };
         }
+        *state = now;
         emit(exits.level, end - since);
+    }
+
+    /// The levels visited lie near each other, so few of them share a place in `known`.
+    #[inline]
+    fn recall<'a>(&self, known: &'a mut [Option<Exits>], level: u64) -> &'a Exits {
+        let place = &mut known[level as usize & (known.len() - 1)];
+        if place.as_ref().is_some_and(|exits| exits.level != level) {
+            *place = None;
+        }
+        place.get_or_insert_with(|| self.exits(level))
     }
 }
 
 impl Exits {
     /// The level after a slot in which at least one source changed.
     #[inline]
-    fn next_level(&self, uniform: f64, draws: &mut Draws) -> u64 {
+    fn next_level(&self, uniform: f64, extras: impl FnOnce() -> Draws) -> u64 {
         let chance = uniform * self.bounds[4];
         if chance <= self.bounds[1] {
-            self.level + 2 * u64::from(chance <= self.bounds[0]) - 1
-        } else if chance <= self.bounds[2] {
+            return self.level + 2 * u64::from(chance <= self.bounds[0]) - 1;
+        }
+        let draws = &mut extras();
+        if chance <= self.bounds[2] {
             self.level + 1 - self.falls.draw_at_least(1, draws)
         } else if chance <= self.bounds[3] {
             self.level - self.falls.draw_at_least(2, draws)

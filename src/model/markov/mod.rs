@@ -1,6 +1,7 @@
 //! Identical two-state Markov sources (Kesidis and Singh), the short-memory baseline.
 
 mod chain;
+mod changes;
 
 use super::theory::named;
 use super::{Context, Cost, Drawn, Entry, Model, Sources, State, Theory, Values};
