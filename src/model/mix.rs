@@ -9,8 +9,8 @@ use super::{
 use crate::error::{Error, Result};
 use crate::proto::{self, Spec, schema, spec};
 use crate::trace::Span;
-use crate::trace::gather::Gather;
 use crate::trace::piece::Sink;
+use crate::trace::pool::Pool;
 
 const MOST_MODELS: usize = 64;
 const DEEPEST: usize = 4;
@@ -128,7 +128,7 @@ impl Model for Mix {
         let (merging, longest) = if changes >= DENSE {
             (count, 1 << 21)
         } else {
-            (5.0 * count * changes, (2e6 / changes).min(1e10) as u64)
+            (5.0 * count * changes, (1e6 / changes).min(1e10) as u64)
         };
         Cost {
             per_slot: sum(|cost| cost.per_slot) + merging,
@@ -144,11 +144,7 @@ impl Model for Mix {
 
     fn render(&self, span: Span, entry: Entry<'_>, sink: &mut dyn Sink) -> Result<()> {
         let Entry::States(states) = entry else { unreachable!("a mix keeps no draws") };
-        let mut sum = if self.cost().changes >= DENSE {
-            Gather::by_slot(span.length())
-        } else {
-            Gather::by_run(span.length())
-        };
+        let mut sum = Pool::new(span.length(), self.cost().changes >= DENSE);
         for (model, range) in &self.parts {
             model.render(span, Entry::States(&states[range.clone()]), &mut sum)?;
             sink.proceed()?;

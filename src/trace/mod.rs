@@ -9,6 +9,7 @@ pub mod column;
 pub mod gather;
 pub mod packets;
 pub mod piece;
+pub mod pool;
 pub mod time_bins;
 
 pub use chunk::{Chunk, Data};

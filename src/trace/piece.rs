@@ -17,6 +17,18 @@ pub enum Piece<'a> {
     Samples(Vec<f64>),
 }
 
+impl Piece<'_> {
+    /// The number of slots.
+    pub fn length(&self) -> u64 {
+        match self {
+            Self::Bursts { length, .. } => *length,
+            Self::Runs(runs) => runs.durations.iter().sum(),
+            Self::Counts(counts) => counts.len() as u64,
+            Self::Samples(samples) => samples.len() as u64,
+        }
+    }
+}
+
 /// Takes a slice's pieces in order of time.
 pub trait Sink {
     fn take(&mut self, piece: Piece<'_>) -> Result<()>;
