@@ -25,11 +25,11 @@ impl<K: PartialEq + Clone, V> Recent<K, V> {
     }
 
     /// Keeps `value`, unless another thread has kept one for `key` meanwhile, and returns the one kept.
-    pub fn keep(&self, key: &K, value: V) -> Arc<V> {
+    pub fn keep(&self, key: &K, value: impl Into<Arc<V>>) -> Arc<V> {
         self.get(key).unwrap_or_else(|| {
             let mut entries = self.entries();
             entries.truncate(self.most - 1);
-            entries.push_front_mut((key.clone(), Arc::new(value))).1.clone()
+            entries.push_front_mut((key.clone(), value.into())).1.clone()
         })
     }
 

@@ -8,9 +8,8 @@ mod design;
 #[cfg(test)]
 mod tests;
 
-use std::collections::VecDeque;
 use std::f64::consts::TAU;
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, OnceLock};
 
 use rustfft::{Fft, FftPlanner};
 
@@ -18,13 +17,14 @@ use super::Process;
 use crate::error::Result;
 use crate::model::Cost;
 use crate::numeric::fft::{Aligned, Complex};
+use crate::numeric::recent::Recent;
 use crate::numeric::simd::kernel;
 use crate::random::{Key, normal};
 use crate::trace::Span;
 use design::{BANDS, Design, USUAL_REACH};
 
 /// The most recent blocks of a band, by their number.
-type Recent = VecDeque<(i64, Arc<Vec<f64>>)>;
+type Blocks = Recent<i64, Vec<f64>>;
 
 /// A filter's spectrum. A symmetric filter's is real, which halves what each block must read.
 #[derive(Clone)]
@@ -47,7 +47,7 @@ pub struct Cascade {
     upsampler: Vec<f64>,
     constant: f64,
     /// Coarse blocks serve many slices. Keeping them saves time and changes nothing.
-    shared: Vec<Mutex<Recent>>,
+    shared: Vec<Blocks>,
 }
 
 impl Cascade {
@@ -69,7 +69,7 @@ impl Cascade {
                 .map(|index| design::upsampler(TAU * index as f64 / size as f64) / size as f64)
                 .collect(),
             constant: design.rest.sqrt() * normal::series(key, BANDS as u64, 1)[0],
-            shared: (0..BANDS).map(|_| Mutex::default()).collect(),
+            shared: (0..BANDS).map(|_| Blocks::new(3)).collect(),
             design,
         })
     }
@@ -92,7 +92,7 @@ impl Cascade {
             .unwrap_or(0);
         Reader {
             cascade: self,
-            recent: vec![Recent::new(); BANDS],
+            recent: (0..BANDS).map(|_| Blocks::new(2)).collect(),
             noise: Aligned::zeros(self.stretch() + self.design.reach),
             fine: Aligned::zeros(self.size),
             coarse: Aligned::zeros(self.size / 8),
@@ -120,20 +120,11 @@ impl Cascade {
 /// Working space for reading a cascade.
 pub struct Reader<'a> {
     cascade: &'a Cascade,
-    recent: Vec<Recent>,
+    recent: Vec<Blocks>,
     noise: Aligned,
     fine: Aligned,
     coarse: Aligned,
     scratch: Aligned,
-}
-
-fn find(recent: &Recent, number: i64) -> Option<Arc<Vec<f64>>> {
-    recent.iter().find(|block| block.0 == number).map(|block| block.1.clone())
-}
-
-fn keep(recent: &mut Recent, number: i64, block: &Arc<Vec<f64>>, most: usize) {
-    recent.truncate(most - 1);
-    recent.push_front((number, block.clone()));
 }
 
 impl Reader<'_> {
@@ -163,25 +154,16 @@ impl Reader<'_> {
     }
 
     fn block(&mut self, band: usize, number: i64) -> Arc<Vec<f64>> {
-        if let Some(block) = find(&self.recent[band], number) {
+        if let Some(block) = self.recent[band].get(&number) {
             return block;
         }
-        let shared = || self.cascade.shared[band].lock().expect("no holder panics");
-        let found = find(&shared(), number);
-        let block = found.unwrap_or_else(|| {
+        let shared = &self.cascade.shared[band];
+        let block = shared.get(&number).unwrap_or_else(|| {
             let mut samples = Vec::with_capacity(2 * self.cascade.stretch());
             self.compute(band, number, &mut samples);
-            let block = Arc::new(samples);
-            keep(
-                &mut self.cascade.shared[band].lock().expect("no holder panics"),
-                number,
-                &block,
-                3,
-            );
-            block
+            shared.keep(&number, samples)
         });
-        keep(&mut self.recent[band], number, &block, 2);
-        block
+        self.recent[band].keep(&number, block)
     }
 
     /// Appends one block of a band to `out`.
