@@ -275,3 +275,20 @@ fn nothing_is_dropped_or_guessed_in_silence() {
         &["comma-separated", "599 rows", "blank lines: 1", "comments: 1", "left out the last 3"],
     );
 }
+
+#[test]
+fn amounts_that_are_not_sizes_get_no_bit_rate_and_no_fit_in_bytes() {
+    let folder = tempfile::tempdir().unwrap();
+    let named = |name| lines(&format!("time,{name}\n"), |_, time, size| format!("{time},{size}"));
+    for contents in [named("size_kB"), named("packets"), lines("", |_, time, _| time)] {
+        std::fs::write(folder.path().join("trace"), contents).unwrap();
+        let with = |command| run_in(&folder, &format!("{command} --time-unit s --bin 3ms"));
+        let input = &with("analyze trace --json").ok().json()["input"];
+        assert!(input["seconds"].is_f64() && input["bytes"].is_null(), "{input}");
+        assert!(input["bits_per_second"].is_null(), "{input}");
+        let refused = with("fit trace --model ppbp");
+        assert_eq!(refused.code, Some(2));
+        assert_mentions(&refused.stderr, &["size_unit", "--cell-bytes 1"]);
+        with("fit trace --model ppbp --size-unit bytes --cell-bytes 1").ok();
+    }
+}

@@ -19,7 +19,8 @@ pub struct Assembler<'a> {
     reading: Reading,
     /// What a row's place is counted in, for messages.
     pub place_name: &'static str,
-    pub size_unit: SizeUnit,
+    /// `None` if the amounts of rows with times are not sizes.
+    pub size_unit: Option<SizeUnit>,
     wants_bytes: bool,
     /// Whether times are gaps, and their running sum.
     pub has_gaps: bool,
@@ -44,7 +45,7 @@ impl<'a> Assembler<'a> {
             batch: Vec::with_capacity(BATCH),
             reading: Reading::default(),
             place_name: "line",
-            size_unit: options.size_unit.unwrap_or(SizeUnit::Bytes),
+            size_unit: options.size_unit.or(Some(SizeUnit::Bytes)),
             wants_bytes: options.wants_bytes,
             has_gaps: false,
             clock_ns: 0,
@@ -80,7 +81,7 @@ impl<'a> Assembler<'a> {
                 ),
             ));
         }
-        let amount = if self.wants_bytes && self.size_unit == SizeUnit::Bits {
+        let amount = if self.wants_bytes && self.size_unit == Some(SizeUnit::Bits) {
             amount / 8.0
         } else {
             amount
@@ -200,23 +201,26 @@ impl<'a> Assembler<'a> {
             return;
         };
         let (rows, seconds) = (self.reading.rows as f64, (last - first) as f64 / 1e9);
-        let bytes = if self.size_unit == SizeUnit::Bits && !self.wants_bytes {
-            self.total / 8.0
-        } else {
-            self.total
+        self.reading.seconds = Some(seconds);
+        self.reading.value_ns = Some(match self.bin {
+            Bin::Slots(width) => seconds / (rows - 1.0) * 1e9 * width as f64,
+            Bin::Nanoseconds(width) => width as f64,
+        });
+        let bytes = match self.size_unit {
+            None => {
+                let total = rounded(self.total, 15).0;
+                return self.note(format!("{total} in all, in {} s", rounded(seconds, 9)));
+            }
+            Some(SizeUnit::Bits) if !self.wants_bytes => self.total / 8.0,
+            Some(_) => self.total,
         };
-        let (gap, rate) = (seconds / (rows - 1.0), 8.0 * bytes * (rows - 1.0) / (rows * seconds));
+        let rate = 8.0 * bytes * (rows - 1.0) / (rows * seconds);
         self.note(format!(
             "{} bytes in {} s, {} Mbit/s",
             rounded(bytes, 15).0,
             rounded(seconds, 9),
             rounded(rate / 1e6, 4)
         ));
-        (self.reading.seconds, self.reading.bytes, self.reading.bits_per_second) =
-            (Some(seconds), Some(bytes), Some(rate));
-        self.reading.value_ns = Some(match self.bin {
-            Bin::Slots(width) => gap * 1e9 * width as f64,
-            Bin::Nanoseconds(width) => width as f64,
-        });
+        (self.reading.bytes, self.reading.bits_per_second) = (Some(bytes), Some(rate));
     }
 }

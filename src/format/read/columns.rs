@@ -113,7 +113,7 @@ const AMOUNTS: &[&str] = &["value", "values", "count", "counts"];
 const OTHER_TIME_UNITS: &[&str] = &["min", "mins", "minutes", "hour", "hours", "day", "days", "ps"];
 const OTHER_SIZE_UNITS: &[&str] = &[
     "kb", "kib", "kbytes", "mb", "mib", "gb", "kbit", "kbits", "mbit", "mbits", "bps", "kbps",
-    "mbps", "gbps", "packets", "pkts", "cells",
+    "mbps", "gbps", "packets", "pkts", "cells", "count", "counts",
 ];
 
 /// Refuses a column of times that gives no unit that we know, and is plainly not in seconds.
@@ -134,6 +134,18 @@ fn check_seconds(columns: &[Column], index: usize) -> Result<()> {
             label(columns, index)
         ),
     ))
+}
+
+fn not_sizes(column: Option<String>) -> Error {
+    let cause = column.map_or("the rows have no sizes".into(), |column| {
+        format!("{column} is named in another unit")
+    });
+    let advice =
+        "give --size-unit, or `--size-unit bytes --cell-bytes 1` to take each unit for a cell";
+    Error::invalid(
+        "size_unit",
+        format!("{cause}, but this model is fitted to bytes or bits; {advice}"),
+    )
 }
 
 fn label(columns: &[Column], index: usize) -> String {
@@ -263,8 +275,12 @@ pub fn choose(columns: &[Column], options: &Options, rows: &mut Assembler<'_>) -
     let named_unit = size
         .and_then(|size| named_unit.into_iter().find(|(_, names)| columns[size].is_called(names)))
         .map(|(unit, _)| unit);
-    rows.size_unit =
-        options.size_unit.or(named_unit).or(known.map(|known| known.4)).unwrap_or(SizeUnit::Bytes);
+    let are_sizes = size.is_some_and(|size| !columns[size].is_called(OTHER_SIZE_UNITS));
+    let usual_unit = known.map(|known| known.4).or(are_sizes.then_some(SizeUnit::Bytes));
+    rows.size_unit = options.size_unit.or(named_unit).or(usual_unit);
+    if options.wants_bytes && time.is_some() && rows.size_unit.is_none() {
+        return Err(not_sizes(size.map(|size| label(columns, size))));
+    }
     if let Some(time) = time {
         rows.has_gaps = options.gaps.unwrap_or(columns[time].is_called(GAPS));
         let what = if rows.has_gaps { "gaps" } else { "times" };
@@ -274,16 +290,10 @@ pub fn choose(columns: &[Column], options: &Options, rows: &mut Assembler<'_>) -
             label(columns, time)
         ));
     }
-    let what = if time.is_some() {
-        format!("{:?}", rows.size_unit).to_lowercase()
-    } else {
-        "values".into()
-    };
+    let what = (rows.size_unit.filter(|_| time.is_some()))
+        .map_or("values".into(), |unit| format!("{unit:?}").to_lowercase());
     rows.note(size.map_or("each row counting as 1".into(), |size| {
         format!("{what} from {}", label(columns, size))
     }));
-    if time.is_some() && size.is_some_and(|size| columns[size].is_called(OTHER_SIZE_UNITS)) {
-        rows.note("WARNING: that column is named in another unit, which the values keep, so the bytes and the rate here are wrong");
-    }
     Ok(layout)
 }
