@@ -7,6 +7,7 @@ works with any recent protobuf, and beside stubs that users generate themselves.
 import difflib
 import json
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from importlib import resources
@@ -60,6 +61,16 @@ def _scalar(field: Any, value: Any) -> Any:
     return float(value) if field.type == field.TYPE_DOUBLE else value
 
 
+def _law(text: str) -> dict[str, dict[str, str]]:
+    """Reads `name:key=value,key=value`. A piece with no `=` continues the list before it."""
+    name, _, settings = text.partition(":")
+    before, *pieces = re.split(r"(?:^|,)([^,=]+)=", settings)
+    values = dict(zip(pieces[::2], pieces[1::2], strict=True))
+    if before.strip() or 2 * len(values) < len(pieces):
+        raise ValueError("it must be like lognormal:mean=100,std-dev=40")
+    return {name.strip(): {key.strip(): value for key, value in values.items()}}
+
+
 def _set(message: Any, field: Any, value: Any) -> None:
     rival = field.containing_oneof and message.WhichOneof(field.containing_oneof.name)
     if rival and rival != field.name:
@@ -68,17 +79,18 @@ def _set(message: Any, field: Any, value: Any) -> None:
     try:
         if _is_list(field):
             del target[:]
-            is_single = isinstance(value, str | Mapping) or not hasattr(value, "__iter__")
-            for item in [value] if is_single else value:
+            items: Any = re.split("[,;]", value) if isinstance(value, str) else value
+            is_single = isinstance(items, Mapping) or not hasattr(items, "__iter__")
+            for item in [items] if is_single else items:
                 if field.message_type:
                     fill([target.add()], item)
                 else:
                     target.append(_scalar(field, item))
         elif field.message_type:
-            if not isinstance(value, Mapping):
+            if not isinstance(value, str | Mapping):
                 raise TypeError("it must be a dictionary of its fields")
             target.SetInParent()
-            fill([target], value)
+            fill([target], _law(value) if isinstance(value, str) else value)
         else:
             setattr(message, field.name, _scalar(field, value))
     except InvalidArgument as error:
