@@ -97,6 +97,13 @@ fn a_closed_pipe_ends_an_endless_trace_with_success() {
     assert_eq!(running.wait().code(), Some(0));
 }
 
+#[test]
+fn a_long_seek_says_what_it_is_doing() {
+    let running = Running::start(&mut selfsim("gen onoff --start 1e14 --length 1 --threads 1"));
+    eventually("the seek was explained", || running.log().contains("replaying up to"));
+    assert_mentions(&running.log(), &["100000000000000", "--checkpoint"]);
+}
+
 #[cfg(unix)]
 #[test]
 fn an_interrupted_file_never_appears() {

@@ -1,11 +1,14 @@
 //! Writes a trace's events to the files that were asked for.
 
 use std::io::{self, IsTerminal};
-use std::time::Instant;
+use std::pin::{Pin, pin};
+use std::time::{Duration, Instant};
 
 use anyhow::bail;
 use bytes::Bytes;
+use futures_timer::Delay;
 use futures_util::StreamExt;
+use futures_util::future::{Either, select};
 use tokio_util::sync::CancellationToken;
 
 use super::{OutputArgs, summary};
@@ -19,6 +22,9 @@ use crate::format::write::target::Target;
 use crate::format::write::{Format, Writer};
 use crate::proto::{GenerateRequest, Header, SavedState};
 
+/// A seek that takes longer than this is explained.
+const SHORT_SEEK: Duration = Duration::from_secs(3);
+
 pub fn record(
     args: &OutputArgs,
     format: Format,
@@ -27,7 +33,7 @@ pub fn record(
 ) -> anyhow::Result<()> {
     let (began, is_paced, mut last_checkpoint) =
         (Instant::now(), request.pace.is_some(), request.checkpoint.clone());
-    let mut events = engine.generate(request)?.into_stream();
+    let mut events = engine.generate(request)?.into_stream().peekable();
     let Some(Event::Header(header)) = futures_executor::block_on(events.next()).transpose()? else {
         bail!("the stream began without a header");
     };
@@ -48,6 +54,16 @@ pub fn record(
     let shares_terminal =
         args.path().is_none() && format != Format::Null && io::stdout().is_terminal();
     let bar = progress::bar(header.length, summary::unit(&header), !args.quiet && !shares_terminal);
+    if header.start > 0 && !args.quiet {
+        let first = pin!(stop.run_until_cancelled(Pin::new(&mut events).peek()));
+        if let Either::Right(_) = futures_executor::block_on(select(first, Delay::new(SHORT_SEEK)))
+        {
+            let advice = "--checkpoint and --resume spare a later run that";
+            bar.suspend(|| {
+                output::note(format_args!("replaying up to {}; {advice}", header.start))
+            });
+        }
+    }
     let mut position = header.start;
     let summary = loop {
         let Some(event) = futures_executor::block_on(stop.run_until_cancelled(events.next()))
