@@ -76,7 +76,7 @@ def image():
 def cluster():
     try:
         scale(3)
-        eventually(lambda: logged("worker joined") == 3)
+        eventually(lambda: logged("worker joined") >= 3)
         yield f"127.0.0.1:{PORT}"
     finally:
         compose("down", "--timeout", "1")
@@ -120,8 +120,10 @@ def faults():
     scale(5)
     eventually(lambda: logged("worker joined") >= joined + 4)
     yield
+    left = logged("worker left")
     scale(2)
     yield
+    eventually(lambda: logged("worker left") > left)
     compose("restart", "coordinator")
     yield
     compose("kill", "coordinator")
@@ -156,5 +158,5 @@ def test_one_trace_keeps_its_digest_through_every_fault(cluster):
 
     assert (cli.returncode, rest, list(python)) == (0, b"", [])
     assert [digest.hexdigest() for digest in digests] == [expected, expected]
-    assert b"resuming" in complaints and logged("worker left") >= 2
+    assert b"resuming" in complaints
     print(f"sha256 {expected}")

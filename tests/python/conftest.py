@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import subprocess
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -31,13 +32,20 @@ def reference(arguments):
 class Server:
     def __init__(self, *flags, address="127.0.0.1:0"):
         command = [BINARY, "serve", "--listen", address, *map(str, flags)]
-        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+        self._log = tempfile.TemporaryFile()
+        self.process = subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=self._log, text=True
+        )
         self.address = self.process.stdout.readline().split()[-1]
+
+    def has_logged(self, text):
+        return text.encode() in os.pread(self._log.fileno(), 1 << 24, 0)
 
     def close(self):
         self.process.kill()
         self.process.wait()
         self.process.stdout.close()
+        self._log.close()
 
 
 @pytest.fixture

@@ -113,10 +113,11 @@ def test_the_ns3_application_delivers_the_summarys_bytes_though_it_is_timed_out(
         f"--request={request}",
     ]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as simulator:
-        time.sleep(1)
-        simulator.send_signal(signal.SIGSTOP)
-        time.sleep(1)
-        simulator.send_signal(signal.SIGCONT)
+        while simulator.poll() is None and not server.has_logged("stall-timeout"):
+            time.sleep(0.1)
+            simulator.send_signal(signal.SIGSTOP)
+            time.sleep(0.5)
+            simulator.send_signal(signal.SIGCONT)
         seen = {name: int(value) for name, value in map(str.split, simulator.stdout)}
     expected = reference("ethernet --seed 1 --rate 10Gbps --utilization 0.9 --length 2.5e6")
     assert simulator.returncode == 0 and seen["resumes"] > 0

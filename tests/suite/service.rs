@@ -42,6 +42,16 @@ fn open(client: &Client, request: GenerateRequest) -> Result<Trace, Error> {
     trace.next().unwrap().map(|_| trace)
 }
 
+fn metrics(server: &Server) -> String {
+    let log = server.process.log();
+    let address = log.split_once("serving metrics address=").unwrap().1.lines().next().unwrap();
+    let (mut connection, mut page) =
+        (std::net::TcpStream::connect(address).unwrap(), String::new());
+    connection.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
+    connection.read_to_string(&mut page).unwrap();
+    page
+}
+
 /// The paths of all the methods in the proto files, by service.
 fn methods() -> Vec<(String, String)> {
     let mut paths = Vec::new();
@@ -257,7 +267,7 @@ async fn sigterm_lets_short_streams_finish_and_ends_the_others_resumably() {
 #[tokio::test(flavor = "multi_thread")]
 async fn cancelling_a_question_stops_its_work() {
     use crate::support::process::linux::{children, until_idle};
-    let server = Server::start("serve --workers 1");
+    let server = Server::start("serve --workers 1 --metrics-listen 127.0.0.1:0");
     let channel = channel(&server.address).await;
     let setup = QueueSetup {
         spec: Some("[poisson]".parse().unwrap()),
@@ -289,20 +299,22 @@ async fn cancelling_a_question_stops_its_work() {
         trace: Some(request("[fgn]", 50_000_000_000)),
         ..Default::default()
     }];
-    assert!(
-        tokio::time::timeout(
-            Duration::from_millis(500),
-            call::<_, ()>(&channel, &path("Analyze"), analyze, &[])
-        )
-        .await
-        .is_err()
-    );
     // Left alone, these searches would take minutes.
     let search = vec![request("[ethernet]\nhurst = 0.99\nhurst_tolerance = 1e-4", 1 << 24)];
     let searching = futures_util::future::join_all(
         (0..16).map(|_| call::<_, ()>(&channel, GENERATE, search.clone(), &[])),
     );
-    assert!(tokio::time::timeout(Duration::from_millis(1500), searching).await.is_err());
+    let all_admitted = async {
+        while !metrics(&server).contains("selfsim_streams 19") {
+            tokio::time::sleep(Duration::from_millis(50)).await;
+        }
+    };
+    let analyze_path = path("Analyze");
+    tokio::select! {
+        _ = call::<_, ()>(&channel, &analyze_path, analyze, &[]) => panic!("the analysis ended"),
+        _ = searching => panic!("the searches ended"),
+        () = all_admitted => {}
+    }
     drop(streams);
     server.wait_for_log("code=Cancelled", 19);
     let pid = server.process.child.id();
@@ -323,11 +335,7 @@ async fn metrics_count_calls_and_a_callers_text_stays_text_in_the_log() {
     let log = server.process.log();
     assert!(log.contains("request_id=\"job-17\"") && !log.contains("bad id"), "{log}");
 
-    let address = log.split_once("serving metrics address=").unwrap().1.lines().next().unwrap();
-    let (mut connection, mut page) =
-        (std::net::TcpStream::connect(address).unwrap(), String::new());
-    connection.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
-    connection.read_to_string(&mut page).unwrap();
+    let page = metrics(&server);
     let counted = ["Ok", "InvalidArgument"]
         .map(|code| format!("selfsim_requests_total{{rpc=\"Generate\",code=\"{code}\"}} 1"));
     assert_mentions(
