@@ -3,7 +3,10 @@
 use std::io::{self, IsTerminal};
 
 use clap::ValueEnum;
-use tracing_subscriber::EnvFilter;
+use tracing::Level;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
+use tracing_subscriber::{fmt, registry};
 
 use crate::error::{Error, Result};
 
@@ -26,20 +29,18 @@ pub struct LogArgs {
 
 impl LogArgs {
     pub fn start(&self) -> Result<()> {
-        let level: tracing::Level = (self.log.parse()).map_err(|_| {
+        let level: Level = (self.log.parse()).map_err(|_| {
             Error::range("log", format!("{:?}", self.log), "error, warn, info, debug or trace")
         })?;
         // Libraries stay quiet: at their finest levels they would print headers, and so tokens.
-        let filter = EnvFilter::new(format!("warn,selfsim={level}"));
-        let logs = tracing_subscriber::fmt()
-            .with_env_filter(filter)
-            .with_writer(io::stderr)
-            .with_target(false)
-            .log_internal_errors(false);
-        match self.log_format {
-            Style::Text => logs.with_ansi(io::stderr().is_terminal()).init(),
-            Style::Json => logs.json().flatten_event(true).with_span_list(false).init(),
-        }
+        let wanted = Targets::new().with_default(Level::WARN).with_target("selfsim", level);
+        let logs =
+            fmt::layer().with_writer(io::stderr).with_target(false).log_internal_errors(false);
+        let logs = match self.log_format {
+            Style::Text => logs.with_ansi(io::stderr().is_terminal()).boxed(),
+            Style::Json => logs.json().flatten_event(true).with_span_list(false).boxed(),
+        };
+        registry().with(logs).with(wanted).init();
         Ok(())
     }
 
@@ -52,9 +53,7 @@ impl LogArgs {
 
 /// Commands that are not servers show only warnings, such as a stream being resumed.
 pub fn start_for_command() {
-    let logs = tracing_subscriber::fmt()
-        .with_env_filter("selfsim=warn")
-        .with_writer(io::stderr)
-        .log_internal_errors(false);
-    logs.without_time().with_target(false).with_ansi(false).init();
+    let logs = fmt::layer().with_writer(io::stderr).log_internal_errors(false);
+    let logs = logs.without_time().with_target(false).with_ansi(false).boxed();
+    registry().with(logs).with(Targets::new().with_target("selfsim", Level::WARN)).init();
 }
