@@ -17,6 +17,8 @@ enum Kind {
         short: Vec<f64>,
         /// The standard deviation of an innovation.
         innovation: f64,
+        /// The spectrum of fGn with the same H.
+        like: Box<fgn::Spectrum>,
     },
 }
 
@@ -41,9 +43,13 @@ fn fractional(d: f64, before: usize, last: usize) -> Vec<f64> {
     r[1..=before].iter().rev().chain(&r[..=last]).copied().collect()
 }
 
+fn spectrum(hurst: f64) -> Box<fgn::Spectrum> {
+    Box::new(fgn::Spectrum::new(hurst.max(1e-100)))
+}
+
 impl Process {
     pub fn fgn(hurst: f64) -> Self {
-        Self { hurst, kind: Kind::Fgn(Box::new(fgn::Spectrum::new(hurst.max(1e-100)))) }
+        Self { hurst, kind: Kind::Fgn(spectrum(hurst)) }
     }
 
     pub fn farima(hurst: f64, ar: &[f64], ma: &[f64]) -> Result<Self> {
@@ -61,7 +67,7 @@ impl Process {
         short.iter_mut().for_each(|covariance| *covariance /= variance);
         let innovation =
             libm::tgamma(1.0 - d) / (variance * libm::tgamma(2.0 * (1.0 - hurst))).sqrt();
-        Ok(Self { hurst, kind: Kind::Farima { arma, short, innovation } })
+        Ok(Self { hurst, kind: Kind::Farima { arma, short, innovation, like: spectrum(hurst) } })
     }
 
     fn arma(&self) -> Option<&Arma> {
@@ -104,8 +110,8 @@ impl Process {
     /// of the fGn with the same spectrum at the window's scale.
     pub fn spread(&self, length: u64) -> f64 {
         let (n, frequency) = (length as f64, PI / 2.0 / length as f64);
-        let against_fgn =
-            self.response(frequency).norm() / Self::fgn(self.hurst).response(frequency).norm();
+        let (Kind::Fgn(like) | Kind::Farima { like, .. }) = &self.kind;
+        let against_fgn = self.response(frequency).norm() / like.at(frequency).sqrt();
         (against_fgn * n.powf(self.hurst - 1.0)).min(1.0)
     }
 
