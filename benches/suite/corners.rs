@@ -48,6 +48,7 @@ const CORNERS: &[(&str, f64)] = &[
     ("ethernet = {}", 1.0),
     ("ethernet.utilization = 0.99", 1.0),
     ("mix.components = [{ onoff = {} }, { ppbp = {} }]", 0.04),
+    ("mix.components = [{ onoff = {} }, { ppbp = {} }]\nlink_capacity = 1", 0.04),
     ("mix.components = [{ onoff = {} }, { fgn = {} }]", 1.0),
 ];
 

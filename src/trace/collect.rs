@@ -17,13 +17,19 @@ pub enum Form {
     Samples(Grid),
 }
 
+enum Gathering {
+    Nothing,
+    Runs,
+    /// A count for each slot, which goes straight into a narrow column.
+    Slots,
+    Bins(Bins<u64>),
+}
+
 /// Collects whole-number traffic.
 pub struct Cells {
     chunks: Vec<Chunk>,
-    /// Present when the form is counts.
-    bins: Option<Bins<u64>>,
-    as_runs: bool,
-    /// The first slot not yet in a chunk of runs.
+    gathering: Gathering,
+    /// The first slot not yet in a chunk of runs or of single slots.
     position: u64,
     runs: Runs,
     total: u64,
@@ -31,85 +37,138 @@ pub struct Cells {
 
 impl Cells {
     pub fn new(form: Form, start: u64) -> Self {
-        let bins = if let Form::Counts(grid) = form { Some(Bins::new(grid, start)) } else { None };
-        let as_runs = form == Form::Runs;
-        Self { chunks: Vec::new(), bins, as_runs, position: start, runs: Runs::default(), total: 0 }
+        let gathering = match form {
+            Form::Runs => Gathering::Runs,
+            Form::Counts(Grid { width: 1, .. }) => Gathering::Slots,
+            Form::Counts(grid) => Gathering::Bins(Bins::new(grid, start)),
+            Form::Totals | Form::Samples(_) => Gathering::Nothing,
+        };
+        Self { chunks: Vec::new(), gathering, position: start, runs: Runs::default(), total: 0 }
     }
 
     pub fn add_runs(&mut self, runs: &Runs) {
         self.total += runs.iter().map(|(level, duration)| level * duration).sum::<u64>();
-        if let Some(bins) = &mut self.bins {
-            for (level, duration) in runs.iter() {
-                bins.add_run(level, duration);
-                if bins.ready() >= MOST_VALUES {
-                    self.chunks.extend(bins.take_counts());
+        match &mut self.gathering {
+            Gathering::Nothing => {}
+            Gathering::Runs => {
+                for (levels, durations) in
+                    runs.levels.chunks(MOST_PAIRS).zip(runs.durations.chunks(MOST_PAIRS))
+                {
+                    self.push_runs(levels.into(), durations.into(), durations.iter().sum());
                 }
             }
-        } else if self.as_runs {
-            for (levels, durations) in
-                runs.levels.chunks(MOST_PAIRS).zip(runs.durations.chunks(MOST_PAIRS))
-            {
-                self.push_runs(levels.into(), durations.into(), durations.iter().sum());
+            Gathering::Slots if runs.levels.iter().all(|&level| level <= u8::MAX.into()) => {
+                let narrow = runs.iter().map(|(level, duration)| (level as u8, duration));
+                self.spread(narrow, Column::from_vec);
+            }
+            Gathering::Slots => self.spread(runs.iter(), |counts| counts[..].into()),
+            Gathering::Bins(bins) => {
+                for (level, duration) in runs.iter() {
+                    bins.add_run(level, duration);
+                    if bins.ready() >= MOST_VALUES {
+                        self.chunks.extend(bins.take_counts());
+                    }
+                }
             }
         }
     }
 
     pub fn add_counts(&mut self, counts: &[u64]) {
-        if self.as_runs {
-            let mut runs = std::mem::take(&mut self.runs);
-            runs.encode(counts);
-            self.add_runs(&runs);
-            self.runs = runs;
-            return;
-        }
-        self.total += counts.iter().sum::<u64>();
-        if let Some(bins) = &mut self.bins {
-            bins.add(counts);
-            if bins.ready() >= MOST_VALUES / 2 {
-                self.chunks.extend(bins.take_counts());
+        match &mut self.gathering {
+            Gathering::Nothing => {}
+            Gathering::Runs => {
+                let mut runs = std::mem::take(&mut self.runs);
+                runs.encode(counts);
+                self.add_runs(&runs);
+                self.runs = runs;
+                return;
+            }
+            Gathering::Slots => {
+                counts.chunks(MOST_VALUES).for_each(|counts| self.push_slots(counts.into()))
+            }
+            Gathering::Bins(bins) => {
+                bins.add(counts);
+                if bins.ready() >= MOST_VALUES / 2 {
+                    self.chunks.extend(bins.take_counts());
+                }
             }
         }
+        self.total += counts.iter().sum::<u64>();
     }
 
     /// Adds periods that are busy (one cell a slot) and idle in turn, a busy one first.
     /// Only the first and the last may be empty.
     pub fn add_busy_and_idle(&mut self, periods: &[[u32; 2]]) {
         self.total += u64::from(periods.iter().map(|&[busy, _]| busy).sum::<u32>());
-        if let Some(bins) = &mut self.bins {
-            for &[busy, idle] in periods {
-                bins.add_run(1, busy.into());
-                bins.add_run(0, idle.into());
-                if bins.ready() >= MOST_VALUES {
-                    self.chunks.extend(bins.take_counts());
+        let durations = periods.as_flattened();
+        match &mut self.gathering {
+            Gathering::Nothing => {}
+            Gathering::Runs => {
+                static LEVELS: [[u8; 2]; MOST_PAIRS / 2 + 1] = [[1, 0]; MOST_PAIRS / 2 + 1];
+                let levels = bytes::Bytes::from_static(LEVELS.as_flattened());
+                let levels = Column::from_bytes(1, levels).expect("bytes are a column of width 1");
+                let first = usize::from(durations[0] == 0);
+                let end = durations.len() - usize::from(durations[durations.len() - 1] == 0);
+                for durations in durations[first..end].chunks(MOST_PAIRS) {
+                    let length = durations.iter().sum::<u32>().into();
+                    self.push_runs(
+                        levels.slice(first..first + durations.len()),
+                        pack_u32(durations),
+                        length,
+                    );
                 }
             }
-        } else if self.as_runs {
-            static LEVELS: [[u8; 2]; MOST_PAIRS / 2 + 1] = [[1, 0]; MOST_PAIRS / 2 + 1];
-            let levels = bytes::Bytes::from_static(LEVELS.as_flattened());
-            let levels = Column::from_bytes(1, levels).expect("bytes are a column of width 1");
-            let durations = periods.as_flattened();
-            let first = usize::from(durations[0] == 0);
-            let end = durations.len() - usize::from(durations[durations.len() - 1] == 0);
-            for durations in durations[first..end].chunks(MOST_PAIRS) {
-                let length = durations.iter().sum::<u32>().into();
-                self.push_runs(
-                    levels.slice(first..first + durations.len()),
-                    pack_u32(durations),
-                    length,
-                );
+            Gathering::Slots => {
+                let run = |(index, &slots): (usize, &u32)| (u8::from(index % 2 == 0), slots.into());
+                self.spread(durations.iter().enumerate().map(run), Column::from_vec);
+            }
+            Gathering::Bins(bins) => {
+                for &[busy, idle] in periods {
+                    bins.add_run(1, busy.into());
+                    bins.add_run(0, idle.into());
+                    if bins.ready() >= MOST_VALUES {
+                        self.chunks.extend(bins.take_counts());
+                    }
+                }
             }
         }
     }
 
+    /// Writes out runs slot by slot, in chunks whose values `column` packs.
+    fn spread<T: Copy>(
+        &mut self,
+        runs: impl Iterator<Item = (T, u64)>,
+        column: impl Fn(Vec<T>) -> Column,
+    ) {
+        let mut counts = Vec::new();
+        for (level, mut duration) in runs {
+            while duration > (MOST_VALUES - counts.len()) as u64 {
+                duration -= (MOST_VALUES - counts.len()) as u64;
+                counts.resize(MOST_VALUES, level);
+                let full = std::mem::replace(&mut counts, Vec::with_capacity(MOST_VALUES));
+                self.push_slots(column(full));
+            }
+            counts.resize(counts.len() + duration as usize, level);
+        }
+        self.push_slots(column(counts));
+    }
+
     fn push_runs(&mut self, levels: Column, durations: Column, length: u64) {
-        let span = Span::new(self.position, length);
-        self.position = span.end;
-        self.chunks.push(Chunk::new(span, Data::Runs { levels, durations }));
+        self.push(length, Data::Runs { levels, durations });
+    }
+
+    fn push_slots(&mut self, counts: Column) {
+        self.push(counts.len() as u64, Data::Counts(counts));
+    }
+
+    fn push(&mut self, length: u64, data: Data) {
+        self.chunks.push(Chunk::new(Span::new(self.position, length), data));
+        self.position += length;
     }
 
     /// The chunks, and the number of cells in them.
     pub fn finish(mut self) -> (Vec<Chunk>, u64) {
-        if let Some(mut bins) = self.bins {
+        if let Gathering::Bins(mut bins) = self.gathering {
             bins.close();
             self.chunks.extend(bins.take_counts());
         }

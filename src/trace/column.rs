@@ -80,6 +80,12 @@ kernel! {
     }
 }
 
+kernel! {
+    fn widen(column: &Column) -> Vec<f64> {
+        with_values!(column, |values| values.map(|value| value as f64).collect())
+    }
+}
+
 impl Column {
     /// `bytes` as integers of `width` bytes, if it is a whole number of them.
     pub(crate) fn from_bytes(width: usize, bytes: Bytes) -> Option<Self> {
@@ -127,7 +133,7 @@ impl Column {
     }
 
     pub(crate) fn to_reals(&self) -> Vec<f64> {
-        with_values!(self, |values| values.map(|value| value as f64).collect())
+        widen(self)
     }
 
     /// The sum of the values.
