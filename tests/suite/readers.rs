@@ -280,7 +280,10 @@ fn nothing_is_dropped_or_guessed_in_silence() {
 fn amounts_that_are_not_sizes_get_no_bit_rate_and_no_fit_in_bytes() {
     let folder = tempfile::tempdir().unwrap();
     let named = |name| lines(&format!("time,{name}\n"), |_, time, size| format!("{time},{size}"));
-    for contents in [named("size_kB"), named("packets"), lines("", |_, time, _| time)] {
+    let video =
+        lines("frame,time,type,size_kB\n", |at, time, size| format!("{at},{time},P,{size}"));
+    let others = [video, lines("", |_, time, _| time)];
+    for contents in ["size_kB", "packets", "bit rate (kbps)"].map(named).into_iter().chain(others) {
         std::fs::write(folder.path().join("trace"), contents).unwrap();
         let with = |command| run_in(&folder, &format!("{command} --time-unit s --bin 3ms"));
         let input = &with("analyze trace --json").ok().json()["input"];
@@ -291,4 +294,7 @@ fn amounts_that_are_not_sizes_get_no_bit_rate_and_no_fit_in_bytes() {
         assert_mentions(&refused.stderr, &["size_unit", "--cell-bytes 1"]);
         with("fit trace --model ppbp --size-unit bytes --cell-bytes 1").ok();
     }
+    let total: u64 = packets().iter().map(|packet| packet.1).sum();
+    let counted = analyze(named("byte_count").as_bytes(), "").ok().json();
+    assert_eq!(counted["input"]["bytes"], total as f64);
 }

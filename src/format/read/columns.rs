@@ -90,6 +90,14 @@ impl Column {
         units.into_iter().find(|(_, names)| self.is_called(names)).map(|(unit, _)| unit)
     }
 
+    /// `None` if its name says that it holds something other than bytes or bits.
+    fn size_unit(&self, usual: SizeUnit) -> Option<SizeUnit> {
+        let units = [(SizeUnit::Bits, ["bits", "bit"]), (SizeUnit::Bytes, ["bytes", "byte"])];
+        let named = units.into_iter().find(|(_, names)| self.is_called(names));
+        let unnamed = Some(usual).filter(|_| !self.is_called(COUNTED));
+        named.map(|(unit, _)| unit).or(unnamed).filter(|_| !self.is_called(OTHER_SIZE_UNITS))
+    }
+
     fn steps(&self) -> impl Iterator<Item = f64> + '_ {
         self.numbers.iter().flat_map(|numbers| numbers.array_windows().map(|[a, b]| b - a))
     }
@@ -112,9 +120,26 @@ const AMOUNTS: &[&str] = &["value", "values", "count", "counts"];
 
 const OTHER_TIME_UNITS: &[&str] = &["min", "mins", "minutes", "hour", "hours", "day", "days", "ps"];
 const OTHER_SIZE_UNITS: &[&str] = &[
-    "kb", "kib", "kbytes", "mb", "mib", "gb", "kbit", "kbits", "mbit", "mbits", "bps", "kbps",
-    "mbps", "gbps", "packets", "pkts", "cells", "count", "counts",
+    "kb",
+    "kib",
+    "kbytes",
+    "mb",
+    "mib",
+    "gb",
+    "kbit",
+    "kbits",
+    "mbit",
+    "mbits",
+    "bps",
+    "kbps",
+    "mbps",
+    "gbps",
+    "rate",
+    "bitrate",
+    "throughput",
 ];
+/// What is counted, unless the name also says bytes or bits, as `byte_count` does.
+const COUNTED: &[&str] = &["packets", "pkts", "cells", "count", "counts"];
 
 /// Refuses a column of times that gives no unit that we know, and is plainly not in seconds.
 fn check_seconds(columns: &[Column], index: usize) -> Result<()> {
@@ -271,13 +296,8 @@ pub fn choose(columns: &[Column], options: &Options, rows: &mut Assembler<'_>) -
         }
     };
 
-    let named_unit = [(SizeUnit::Bits, ["bits", "bit"]), (SizeUnit::Bytes, ["bytes", "byte"])];
-    let named_unit = size
-        .and_then(|size| named_unit.into_iter().find(|(_, names)| columns[size].is_called(names)))
-        .map(|(unit, _)| unit);
-    let are_sizes = size.is_some_and(|size| !columns[size].is_called(OTHER_SIZE_UNITS));
-    let usual_unit = known.map(|known| known.4).or(are_sizes.then_some(SizeUnit::Bytes));
-    rows.size_unit = options.size_unit.or(named_unit).or(usual_unit);
+    let usual_unit = known.map_or(SizeUnit::Bytes, |known| known.4);
+    rows.size_unit = options.size_unit.or_else(|| columns[size?].size_unit(usual_unit));
     if options.wants_bytes && time.is_some() && rows.size_unit.is_none() {
         return Err(not_sizes(size.map(|size| label(columns, size))));
     }
