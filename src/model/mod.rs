@@ -71,7 +71,8 @@ pub enum Entry<'a> {
     Drawn(&'a [&'a Drawn]),
 }
 
-/// Rough figures from which slices are sized. They never affect a trace.
+/// Rough figures from which slices are sized. They never affect a trace, but they do place the
+/// borders of a queue's segments, and so the last bits of its sums.
 #[derive(Debug, Clone, Copy)]
 pub struct Cost {
     /// Nanoseconds of work for each slot, and for each slice whatever its length.

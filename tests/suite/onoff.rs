@@ -130,8 +130,8 @@ fn truncated_bursts_keep_their_mean_and_their_limit() {
     assert_mean("OFF", &lengths(0), 10.0 * (1.0 / 0.3 - 1.0));
 }
 
-/// Long slices of sparse traffic visit a source only when it is due. A slice of 1e9 slots is a
-/// single tile, which looks at every source.
+/// Long slices of sparse traffic carry each source over to the tile in which it is next due.
+/// A slice of 1e9 slots is a single tile, and starts afresh from every source's state.
 #[test]
 fn quiet_sources_lose_no_burst_by_being_passed_over() {
     for parameters in ["utilization = 1e-7", "utilization = 3\nmean_burst = 3e9"] {

@@ -195,7 +195,9 @@ fn each_limit_is_refused_by_name_and_is_freed_again() {
         ci.simulate_queue(QueueSetup::default(), vec![1.0; 500_000], |_| {}).err(),
         "max-upload",
     );
+    let sparse = request("[onoff]\nsources = 250_000\nutilization = 1e-9", 1);
     for (request, field) in [
+        (GenerateRequest { start: Some(1 << 53), ..sparse }, "start"),
         (GenerateRequest { start: Some(100_000_000_000), ..request("[onoff]", 1) }, "start"),
         (request("[ethernet]\nhurst = 0.99\nhurst_tolerance = 1e-4", 1 << 24), "hurst_tolerance"),
     ] {
@@ -313,7 +315,7 @@ async fn cancelling_a_question_stops_its_work() {
     tokio::select! {
         _ = call::<_, ()>(&channel, &analyze_path, analyze, &[]) => panic!("the analysis ended"),
         _ = searching => panic!("the searches ended"),
-        () = all_admitted => {}
+        admitted = tokio::time::timeout(Duration::from_secs(90), all_admitted) => admitted.unwrap(),
     }
     drop(streams);
     server.wait_for_log("code=Cancelled", 19);

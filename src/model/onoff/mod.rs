@@ -81,7 +81,7 @@ impl OnOff {
         self.sources as f64 / (self.on.mean + self.off.mean)
     }
 
-    /// Every tile visits every source, so it must hold enough bursts to pay for that.
+    /// A tile holds enough bursts to pay for visiting every source, if it can be that long.
     fn tile_length(&self) -> u64 {
         let bursts = TILE_BURSTS.max(2.0 * self.sources as f64);
         ((bursts / self.burst_rate()) as u64).clamp(1, LONGEST_TILE)
@@ -100,7 +100,8 @@ impl Model for OnOff {
 
     fn cost(&self) -> Cost {
         let sources = self.sources as f64;
-        let visits = if self.is_sparse() { 100.0 } else { 2.0 * sources };
+        // Sparse sources are looked at once a slice, and the longest slice has 128 tiles.
+        let visits = if self.is_sparse() { 100.0 + sources / 32.0 } else { 2.0 * sources };
         let per_tile = visits + 50.0 * sources * self.on_share();
         let shortest_cycle = self.on.typical_least() + self.off.typical_least();
         Cost {
