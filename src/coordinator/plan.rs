@@ -194,7 +194,7 @@ fn origin(
             cpu_class: saved.cpu_class,
         };
     }
-    if source.source_count() == 0 && !source.has_queue() {
+    if !source.has_state() {
         origin.position = origin.position.max(window.start);
     }
     Ok(origin)

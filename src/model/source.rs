@@ -104,6 +104,11 @@ impl Source {
         self.capacity.is_some() || matches!(self.model.values(), Values::Frames(_))
     }
 
+    /// Whether a window can be reached only through all that comes before it.
+    pub fn has_state(&self) -> bool {
+        self.source_count() > 0 || self.has_queue()
+    }
+
     pub fn default_view(&self) -> View {
         match self.model.values() {
             Values::Runs => View::Runs,

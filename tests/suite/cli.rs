@@ -100,7 +100,7 @@ fn a_closed_pipe_ends_an_endless_trace_with_success() {
 #[test]
 fn a_long_seek_says_what_it_is_doing() {
     let running = Running::start(&mut selfsim("gen onoff --start 1e14 --length 1 --threads 1"));
-    eventually("the seek was explained", || running.log().contains("replaying up to"));
+    eventually("the seek was explained", || running.log().contains("replayed up to"));
     assert_mentions(&running.log(), &["100000000000000", "--checkpoint"]);
 }
 

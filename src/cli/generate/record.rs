@@ -54,14 +54,12 @@ pub fn record(
     let shares_terminal =
         args.path().is_none() && format != Format::Null && io::stdout().is_terminal();
     let bar = progress::bar(header.length, summary::unit(&header), !args.quiet && !shares_terminal);
-    if header.start > 0 && !args.quiet {
+    if header.start > 0 && last_checkpoint.is_empty() && !args.quiet {
         let first = pin!(stop.run_until_cancelled(Pin::new(&mut events).peek()));
         if let Either::Right(_) = futures_executor::block_on(select(first, Delay::new(SHORT_SEEK)))
+            && let Some(note) = summary::replaying(&header)
         {
-            let advice = "--checkpoint and --resume spare a later run that";
-            bar.suspend(|| {
-                output::note(format_args!("replaying up to {}; {advice}", header.start))
-            });
+            bar.suspend(|| output::note(note));
         }
     }
     let mut position = header.start;

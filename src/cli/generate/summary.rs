@@ -1,9 +1,9 @@
-//! The lines that close a run.
+//! What `gen` says of a run.
 
 use std::time::Duration;
 
 use crate::check::rounded;
-use crate::model::registry;
+use crate::model::{Source, registry};
 use crate::proto::{Header, Summary, View, spec};
 
 fn is_ethernet(header: &Header) -> bool {
@@ -16,6 +16,13 @@ fn is_ethernet(header: &Header) -> bool {
 /// What a trace's length counts.
 pub fn unit(header: &Header) -> &'static str {
     if is_ethernet(header) { "packets" } else { "slots" }
+}
+
+/// Why a window is slow to begin, if it is because the trace has state.
+pub fn replaying(header: &Header) -> Option<String> {
+    let source = Source::new(header.spec.clone()?, None, Duration::ZERO).ok()?;
+    let advice = "--checkpoint and --resume spare a later run that";
+    source.has_state().then(|| format!("this trace is replayed up to {}; {advice}", header.start))
 }
 
 pub fn text(header: &Header, summary: &Summary, elapsed: Duration) -> String {
