@@ -38,13 +38,15 @@ class Server:
         )
         self.address = self.process.stdout.readline().split()[-1]
 
-    def has_logged(self, text):
-        return text.encode() in os.pread(self._log.fileno(), 1 << 24, 0)
+    def log(self):
+        return os.pread(self._log.fileno(), 1 << 24, 0).decode(errors="replace")
 
     def close(self):
         self.process.kill()
         self.process.wait()
         self.process.stdout.close()
+        if not self._log.closed:
+            print(self.log())
         self._log.close()
 
 

@@ -72,6 +72,7 @@ def test_mistakes_are_named(client):
         (lambda: client.generate("fgn", method="fft", length=1), "davies-harte"),
         (lambda: client.generate("fgn", marginal="gamma:5,2", length=1), "like lognormal:"),
         (lambda: client.generate("fgn", marginal="gama:mean=5", length=1), "did you mean gamma"),
+        (lambda: client.generate("fgn", marginal="gamma:std-dev=2, std_dev=3"), "only once"),
         (lambda: client.generate("fng", length=1), "one of onoff"),
         (lambda: client.generate({"fgn": {}, "onoff": {}}, length=1), "only one"),
         (lambda: client.generate("fgn", forever=True), "endless"),

@@ -113,7 +113,7 @@ def test_the_ns3_application_delivers_the_summarys_bytes_though_it_is_timed_out(
         f"--request={request}",
     ]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as simulator:
-        while simulator.poll() is None and not server.has_logged("stall-timeout"):
+        while simulator.poll() is None and "stall-timeout" not in server.log():
             time.sleep(0.1)
             simulator.send_signal(signal.SIGSTOP)
             time.sleep(0.5)

@@ -64,11 +64,17 @@ def _scalar(field: Any, value: Any) -> Any:
 def _law(text: str) -> dict[str, dict[str, str]]:
     """Reads `name:key=value,key=value`. A piece with no `=` continues the list before it."""
     name, _, settings = text.partition(":")
-    before, *pieces = re.split(r"(?:^|,)([^,=]+)=", settings)
-    values = dict(zip(pieces[::2], pieces[1::2], strict=True))
-    if before.strip() or 2 * len(values) < len(pieces):
-        raise ValueError("it must be like lognormal:mean=100,std-dev=40")
-    return {name.strip(): {key.strip(): value for key, value in values.items()}}
+    entries: list[list[str]] = []
+    for piece in filter(str.strip, settings.split(",")):
+        if "=" in piece:
+            entries.append([part.strip() for part in piece.split("=", 1)])
+        elif entries:
+            entries[-1][1] += f",{piece}"
+        else:
+            raise ValueError("it must be like lognormal:mean=100,std-dev=40")
+    if len({_plain(key) for key, _ in entries}) < len(entries):
+        raise ValueError("each key may be given only once")
+    return {name.strip(): {key: value for key, value in entries}}
 
 
 def _set(message: Any, field: Any, value: Any) -> None:
