@@ -8,7 +8,9 @@ COPY Cargo.toml Cargo.lock build.rs README.md ./
 COPY proto proto
 COPY src src
 COPY benches benches
-RUN CARGO_PROFILE_RELEASE_STRIP=true cargo install --locked --path . --root /out
+ARG OPT_LEVEL=3
+RUN CARGO_PROFILE_RELEASE_OPT_LEVEL=$OPT_LEVEL CARGO_PROFILE_RELEASE_STRIP=true \
+    cargo install --locked --path . --root /out
 
 FROM ${RUNTIME_IMAGE}
 COPY --from=build /out/bin/selfsim /usr/local/bin/selfsim

@@ -16,7 +16,7 @@ services:
     <<: *selfsim
     build:
       context: ..
-      args: [BUILD_IMAGE, RUNTIME_IMAGE]
+      args: [BUILD_IMAGE, RUNTIME_IMAGE, OPT_LEVEL]
     command: [serve]
     environment:
       SELFSIM_ALLOW_ANONYMOUS: "true"

@@ -15,7 +15,7 @@ import selfsim
 ROOT = Path(__file__).resolve().parents[2]
 BINARY = os.environ.get("SELFSIM_BIN", str(ROOT / "target/debug/selfsim"))
 PROJECT = f"selfsim-test-{os.getpid()}"
-TRACE = ["gen", "onoff", "--seed=1", "--length=2e10", "--bin=200", "--format=npy", "--quiet"]
+TRACE = ["gen", "onoff", "--seed=1", "--length=2e8", "--bin=2", "--format=npy", "--quiet"]
 NPY_HEADER, BINS = 128, 10**8
 
 
@@ -136,7 +136,7 @@ def test_one_trace_keeps_its_digest_through_every_fault(cluster):
         local.stdout.read(NPY_HEADER)
         expected = hashlib.file_digest(local.stdout, "sha256").hexdigest()
 
-    python = selfsim.Client(cluster).stream("onoff", seed=1, length=2e10, bin=200)
+    python = selfsim.Client(cluster).stream("onoff", seed=1, length=2e8, bin=2)
     command = [BINARY, *TRACE, f"--server={cluster}"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as cli:
         cli.stdout.read(NPY_HEADER)
