@@ -3,7 +3,7 @@
 use selfsim::proto::GenerateRequest;
 use selfsim::{Coordinator, Event};
 
-use crate::measure::{report, request, seconds};
+use crate::measure::{median, report, request};
 use crate::process::peak_mebibytes;
 
 /// A model, and what its cost is counted for: a rate of bursts or changes, or 1 for slots.
@@ -52,28 +52,27 @@ const CORNERS: &[(&str, f64)] = &[
     ("mix.components = [{ onoff = {} }, { fgn = {} }]", 1.0),
 ];
 
+/// Nanoseconds a slot, over the first 0.7 s of an endless trace.
+fn cost(coordinator: &Coordinator, spec: &str) -> f64 {
+    let endless = GenerateRequest { length: None, forever: true, ..request(spec, 0) };
+    let (began, mut slots) = (std::time::Instant::now(), 0);
+    let events = coordinator.generate(endless).unwrap();
+    for event in events.take_while(|_| began.elapsed().as_secs_f64() < 0.7) {
+        if let Event::Chunk(chunk) = event.unwrap() {
+            slots = chunk.end();
+        }
+    }
+    began.elapsed().as_secs_f64() * 1e9 / slots as f64
+}
+
 pub fn run() {
     let coordinator = Coordinator::with_threads(1).unwrap();
-    for &(spec, rate) in CORNERS {
-        let endless = GenerateRequest { length: None, forever: true, ..request(spec, 0) };
-        let (began, mut slots) = (std::time::Instant::now(), 0);
-        let spent = seconds(|| {
-            for event in coordinator
-                .generate(endless)
-                .unwrap()
-                .take_while(|_| began.elapsed().as_secs_f64() < 0.7)
-            {
-                if let Event::Chunk(chunk) = event.unwrap() {
-                    slots = chunk.end();
-                }
-            }
-        });
-        report(
-            &spec.replace('\n', ", "),
-            spent * 1e9 / (slots as f64 * rate),
-            if rate == 1.0 { "ns a slot" } else { "ns a burst" },
-            "",
-        );
+    let round = |_| Vec::from_iter(CORNERS.iter().map(|(spec, _)| cost(&coordinator, spec)));
+    let rounds = Vec::from_iter((0..3).map(round));
+    for (index, &(spec, rate)) in CORNERS.iter().enumerate() {
+        let typical = median(rounds.iter().map(|round| round[index]).collect());
+        let unit = if rate == 1.0 { "ns a slot" } else { "ns a burst" };
+        report(&spec.replace('\n', ", "), typical / rate, unit, "");
     }
 }
 
