@@ -4,6 +4,7 @@ and RUNTIME_IMAGE to real images. Every fault is aimed at a container that this 
 import hashlib
 import json
 import os
+import re
 import socket
 import subprocess
 import time
@@ -67,6 +68,11 @@ def logged(text):
     return compose("logs", "coordinator").count(text)
 
 
+def joined_workers():
+    """A worker that is slow to answer may join twice."""
+    return set(re.findall(r"worker joined worker=(\S+)", compose("logs", "coordinator")))
+
+
 @pytest.fixture(scope="module", autouse=True)
 def image():
     compose("build")
@@ -76,7 +82,7 @@ def image():
 def cluster():
     try:
         scale(3)
-        eventually(lambda: logged("worker joined") >= 3)
+        eventually(lambda: len(joined_workers()) == 3)
         yield f"127.0.0.1:{PORT}"
     finally:
         compose("down", "--timeout", "1")
@@ -158,5 +164,5 @@ def test_one_trace_keeps_its_digest_through_every_fault(cluster):
 
     assert (cli.returncode, rest, list(python)) == (0, b"", [])
     assert [digest.hexdigest() for digest in digests] == [expected, expected]
-    assert b"resuming" in complaints
+    assert b"resuming" in complaints and logged("worker left") >= 2
     print(f"sha256 {expected}")
