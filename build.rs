@@ -7,6 +7,9 @@ use std::error::Error;
 use std::path::PathBuf;
 use std::{env, fs};
 
+/// The files whose messages pass only between coordinators and workers.
+const INTERNAL: [&str; 2] = ["selfsim/v1/worker.proto", "selfsim/v1/simulate.proto"];
+
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=proto");
     let out = PathBuf::from(env::var("OUT_DIR")?);
@@ -19,13 +22,29 @@ fn main() -> Result<(), Box<dyn Error>> {
     let descriptors = protox::compile(files, ["proto"])?;
     fs::write(out.join("descriptors.bin"), prost::Message::encode_to_vec(&descriptors))?;
 
-    prost_build::Config::new().bytes(["."]).enable_type_names().compile_fds(descriptors.clone())?;
+    let mut config = prost_build::Config::new();
+    let internal = descriptors.file.iter().filter(|file| INTERNAL.contains(&file.name()));
+    for message in internal.flat_map(|file| &file.message_type) {
+        config.type_attribute(format!(".selfsim.v1.{}", message.name()), "#[doc(hidden)]");
+    }
+    config.bytes(["."]).enable_type_names().compile_fds(descriptors.clone())?;
+    // prost puts no attribute on the module that holds a message's oneof.
+    let path = out.join("selfsim.v1.rs");
+    let hidden = ["pub mod simulate_request ", "pub mod simulate_response "]
+        .into_iter()
+        .fold(fs::read_to_string(&path)?, |code, module| {
+            code.replace(module, &format!("#[doc(hidden)]\n{module}"))
+        });
+    fs::write(path, hidden)?;
 
-    let services = out.join("services");
-    fs::create_dir_all(&services)?;
-    tonic_prost_build::configure()
-        .out_dir(services)
-        .extern_path(".selfsim.v1", "crate::proto")
-        .compile_fds(descriptors)?;
+    #[cfg(feature = "grpc")]
+    {
+        let services = out.join("services");
+        fs::create_dir_all(&services)?;
+        tonic_prost_build::configure()
+            .out_dir(services)
+            .extern_path(".selfsim.v1", "crate::proto")
+            .compile_fds(descriptors)?;
+    }
     Ok(())
 }

@@ -83,6 +83,11 @@ pub fn optional<T: Number>(
     value.map(|value| within(field, value, range)).transpose()
 }
 
+/// Refuses a field that has no meaning here. `allowed` says so, and why.
+pub fn unset<T: Number>(field: &str, value: Option<T>, allowed: &str) -> Result<()> {
+    value.map_or(Ok(()), |value| Err(Error::range(field, Plain(value), allowed)))
+}
+
 /// Checks a field that has no default.
 pub fn required<T: Number>(field: &str, value: Option<T>, range: impl RangeBounds<T>) -> Result<T> {
     within(field, value.ok_or_else(|| Error::invalid(field, "it is required"))?, range)

@@ -61,6 +61,3 @@ impl From<std::io::Error> for Error {
         Self::Failed(error.to_string())
     }
 }
-
-/// Fails if a result is no longer wanted. Long work calls it now and then.
-pub(crate) type Proceed<'a> = &'a dyn Fn() -> Result<()>;

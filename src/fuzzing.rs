@@ -6,7 +6,6 @@ use std::time::Duration;
 use prost::Message;
 
 use crate::analysis::{Series, analyze_series};
-use crate::coordinator::checkpoint::seal;
 use crate::coordinator::{Coordinator, Limits};
 use crate::error::Error;
 use crate::format::read::{self, Options};
@@ -14,6 +13,7 @@ use crate::format::units::Bin;
 use crate::format::{spec_file, text};
 use crate::model::describe::describe;
 use crate::proto::{GenerateRequest, QueueSetup, SavedState, Spec};
+use crate::signal::checkpoint::seal;
 
 /// Plans a request, and makes the start of its trace if that is cheap.
 fn begin(request: GenerateRequest) {
@@ -22,7 +22,7 @@ fn begin(request: GenerateRequest) {
     }
     let coordinator = COORDINATOR.with(Clone::clone);
     let Ok(plan) = coordinator.plan(GenerateRequest { pace: None, ..request }) else { return };
-    if plan.source.whole_bytes() < 100_000 && plan.source.model.cost().per_slice < 1e6 {
+    if plan.generator.whole_bytes() < 100_000 && plan.generator.model.cost().per_slice < 1e6 {
         let error = coordinator.start(plan).take(3).find_map(Result::err);
         assert!(!matches!(error, Some(Error::Failed(_))), "{error:?}");
     }
@@ -66,7 +66,7 @@ pub fn trace(data: &[u8]) {
         if read::read(data, Path::new(""), &Options { bin, ..Options::default() }, &mut take)
             .is_ok()
         {
-            let _ = analyze_series(&mut series, &[]);
+            let _ = analyze_series(&mut series, &[], &|| Ok(()));
         }
     }
 }

@@ -21,10 +21,22 @@
 //! # Ok::<(), selfsim::Error>(())
 //! ```
 //!
-//! Requests and results are the messages of the gRPC API, in [`proto`].
+//! Requests and results are the messages of the gRPC API, in [`proto`]. Files are handled by
+//! [`read`] and [`write`](mod@write), and a [`Cancellation`] stops any long call.
+//!
+//! # Features
+//!
+//! `grpc` gives [`Client`], and `cli` the `selfsim` command. Both are on by default. Without
+//! them the library still generates, measures, fits and queues, with no network stack.
+
+// What only the servers and the command use is checked in the full build.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod analysis;
+mod cache;
+mod cancel;
 mod check;
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 mod coordinator;
@@ -39,14 +51,19 @@ mod numeric;
 pub mod proto;
 mod queueing;
 mod random;
+#[cfg(feature = "grpc")]
 mod rpc;
+mod signal;
 mod trace;
 
 pub use analysis::analyze;
 pub use analysis::fit::fit;
+pub use cancel::Cancellation;
 pub use coordinator::Coordinator;
 pub use coordinator::generate::{Event, Trace};
 pub use error::{Error, Result};
+pub use format::{read, write};
 pub use model::describe::{describe, list_models};
+#[cfg(feature = "grpc")]
 pub use rpc::client::Client;
-pub use trace::{Chunk, Column, Data, Reals};
+pub use trace::{Arrivals, Chunk, Column, Data, Integers, Reals};

@@ -37,6 +37,8 @@ fn main() {
     if !std::env::args().any(|arg| arg == "--bench") {
         return;
     }
+    // As the command does, this keeps glibc from returning each slice's buffers to the system.
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(16 << 20)));
     let names: Vec<&str> = PARTS.iter().map(|(name, _)| *name).collect();
     assert!(wanted.iter().all(|name| names.contains(&name.as_str())), "the parts are {names:?}");
     for (name, run) in

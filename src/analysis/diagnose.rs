@@ -6,21 +6,6 @@ use crate::check::rounded;
 use crate::numeric::line::Line;
 use crate::proto::{HurstEstimate, HurstEstimates};
 
-impl HurstEstimates {
-    /// Each estimator's field name and result.
-    pub(crate) fn named(&self) -> [(&'static str, Option<&HurstEstimate>); 7] {
-        [
-            ("whittle", self.whittle.as_ref()),
-            ("local_whittle", self.local_whittle.as_ref()),
-            ("wavelet", self.wavelet.as_ref()),
-            ("variance_time", self.variance_time.as_ref()),
-            ("rescaled_range", self.rescaled_range.as_ref()),
-            ("periodogram", self.periodogram.as_ref()),
-            ("dfa", self.dfa.as_ref()),
-        ]
-    }
-}
-
 pub fn warnings(
     series: &Series,
     periodogram: &Periodogram,

@@ -1,12 +1,13 @@
 //! Puts a series' measurements together.
 
 use super::diagnose;
+use super::estimators;
 use super::estimators::spectrum::Periodogram;
-use super::estimators::{calibrated, spectral};
 use super::series::{Series, block_means};
+use crate::cancel::CancelCheck;
 use crate::check;
 use crate::error::{Error, Result};
-use crate::proto::{AnalyzeResponse, Estimator, Excerpt, HurstEstimates};
+use crate::proto::{AnalyzeResponse, Estimator, Excerpt};
 
 const EXCERPT: u64 = 512;
 const QUANTILES: usize = 200;
@@ -23,38 +24,28 @@ pub fn methods(numbers: &[i32]) -> Result<Vec<Estimator>> {
 
 /// Measures `values`: their moments, autocorrelation and H, by the given estimators or else by all.
 pub fn analyze(values: &[f64], methods: &[Estimator]) -> Result<AnalyzeResponse> {
-    let mut series = Series::default();
-    series.add(values)?;
-    analyze_series(&mut series, methods)
+    let never = &|| Ok(());
+    analyze_series(&mut Series::of(values, never)?, methods, never)
 }
 
-pub fn analyze_series(series: &mut Series, methods: &[Estimator]) -> Result<AnalyzeResponse> {
+pub fn analyze_series(
+    series: &mut Series,
+    methods: &[Estimator],
+    check_cancelled: CancelCheck<'_>,
+) -> Result<AnalyzeResponse> {
     series.finish()?;
-    Ok(measure(series, &Periodogram::new(&series.held, series.aggregation), methods))
+    measure(series, &Periodogram::new(&series.held, series.aggregation), methods, check_cancelled)
 }
 
 pub(super) fn measure(
     series: &Series,
     periodogram: &Periodogram,
     methods: &[Estimator],
-) -> AnalyzeResponse {
-    let wants = |method| (methods.is_empty() || methods.contains(&method)).then_some(());
-    let hurst = HurstEstimates {
-        whittle: wants(Estimator::Whittle).and_then(|()| spectral::whittle(periodogram)),
-        local_whittle: wants(Estimator::LocalWhittle)
-            .and_then(|()| spectral::local_whittle(periodogram)),
-        wavelet: wants(Estimator::Wavelet)
-            .and_then(|()| series.pyramid.estimate(series.count, series.variance())),
-        variance_time: wants(Estimator::VarianceTime)
-            .and_then(|()| calibrated::variance_time(&series.blocks)),
-        rescaled_range: wants(Estimator::RescaledRange)
-            .and_then(|()| calibrated::rescaled_range(&series.held, series.aggregation)),
-        periodogram: wants(Estimator::Periodogram)
-            .and_then(|()| spectral::log_periodogram(periodogram)),
-        dfa: wants(Estimator::Dfa).and_then(|()| calibrated::dfa(&series.held, series.aggregation)),
-    };
+    check_cancelled: CancelCheck<'_>,
+) -> Result<AnalyzeResponse> {
+    let hurst = estimators::estimate(series, periodogram, methods, check_cancelled)?;
     let (mean, variance, (min, max)) = (series.mean(), series.variance(), series.range);
-    AnalyzeResponse {
+    Ok(AnalyzeResponse {
         count: series.count,
         mean,
         std_dev: variance.sqrt(),
@@ -72,7 +63,7 @@ pub(super) fn measure(
         hurst: Some(hurst),
         excerpts: excerpts(series),
         quantiles: quantiles(series),
-    }
+    })
 }
 
 /// Four block sizes, evenly spaced in their logarithms. The coarsest covers the whole series.

@@ -3,6 +3,7 @@
 use super::busy::BusyPeriods;
 use super::estimators::wavelet::Pyramid;
 use super::lags::Lags;
+use crate::cancel::CancelCheck;
 use crate::check::Plain;
 use crate::error::{Error, Result};
 use crate::numeric::blocks::BlockVariances;
@@ -10,10 +11,10 @@ use crate::random::Key;
 
 /// Values are worked on in batches of one size, so that results do not depend on how they come.
 const BATCH: usize = 1 << 14;
-/// Most values held for the estimators that need them all. A longer series is averaged down.
-const MOST_HELD: usize = 1 << 22;
+/// The maximum number of values held for the estimators that need them all. A longer series is averaged down.
+const MAX_HELD: usize = 1 << 22;
 const HEAD: usize = 1 << 18;
-const MOST_SAMPLED: usize = 1 << 16;
+const MAX_SAMPLED: usize = 1 << 16;
 
 /// A series being taken in.
 pub struct Series {
@@ -85,9 +86,17 @@ pub fn block_means(values: &[f64], size: usize) -> Vec<f64> {
 }
 
 impl Series {
+    pub fn of(values: &[f64], check_cancelled: CancelCheck<'_>) -> Result<Self> {
+        let mut series = Self::default();
+        values
+            .chunks(BATCH)
+            .try_for_each(|batch| check_cancelled().and_then(|()| series.add(batch)))?;
+        Ok(series)
+    }
+
     /// About the most memory that measuring takes, once `count` values have come.
     pub fn peak_bytes(count: u64) -> u64 {
-        (2 << 20) + 96 * count.min(MOST_HELD as u64)
+        (2 << 20) + 96 * count.min(MAX_HELD as u64)
     }
 
     pub fn len(&self) -> u64 {
@@ -110,11 +119,11 @@ impl Series {
     /// Takes in the last values, and checks that there is something to measure.
     pub(super) fn finish(&mut self) -> Result<()> {
         self.work_through_batch();
-        if self.count < BlockVariances::FEWEST {
+        if self.count < BlockVariances::MIN_VALUES {
             return Err(Error::range(
                 "values",
                 format!("{} values", self.count),
-                format!("at least {}, the minimum for estimating H", BlockVariances::FEWEST),
+                format!("at least {}, the minimum for estimating H", BlockVariances::MIN_VALUES),
             ));
         }
         if self.variance() < 1e-250 {
@@ -170,7 +179,7 @@ impl Series {
     }
 
     fn hold(&mut self, batch: &[f64]) {
-        if self.held.len() == MOST_HELD && !batch.is_empty() {
+        if self.held.len() == MAX_HELD && !batch.is_empty() {
             (self.held, self.aggregation) = (block_means(&self.held, 2), 2 * self.aggregation);
         }
         if self.aggregation == 1 {
@@ -189,7 +198,7 @@ impl Series {
     fn sample(&mut self, batch: &[f64]) {
         let random = |stride: u64, index: usize| Key::new(0, 0).block(stride, index as u64)[0];
         loop {
-            if self.sampled.len() == MOST_SAMPLED {
+            if self.sampled.len() == MAX_SAMPLED {
                 self.stride *= 2;
                 let pairs = self.sampled.chunks(2).enumerate();
                 self.sampled = pairs

@@ -19,7 +19,7 @@ use crate::format::report::Heading;
 use crate::format::report::measured::{self, Shown};
 use crate::format::tree::Tree;
 use crate::format::units::Bin;
-use crate::proto::{AnalyzeRequest, AnalyzeResponse, GenerateRequest, schema};
+use crate::proto::{AnalyzeRequest, AnalyzeResponse, GenerateRequest, HurstEstimates, schema};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -28,8 +28,7 @@ pub struct Args {
     /// Sum over bins of W rows or slots, or of a time such as 10ms
     #[arg(long, value_name = "W")]
     bin: Option<Bin>,
-    /// Use only these of whittle, local-whittle, wavelet, variance-time, rescaled-range, periodogram and dfa
-    #[arg(long, value_name = "NAME,...")]
+    #[arg(long, value_name = "NAME,...", help = methods_help())]
     methods: Option<String>,
     #[command(flatten)]
     results: ResultArgs,
@@ -43,6 +42,12 @@ pub struct Args {
     engine: EngineArgs,
 }
 
+fn methods_help() -> String {
+    let names: Vec<String> =
+        HurstEstimates::default().named().iter().map(|(name, _)| name.replace('_', "-")).collect();
+    format!("Use only these of {}", names.join(", "))
+}
+
 fn measure_file(
     engine: &Engine,
     input: &Input<'_>,
@@ -52,7 +57,7 @@ fn measure_file(
         let mut series = Series::default();
         let reading = input.read(&mut |values| series.add(values))?;
         return Ok((
-            analysis::analyze_series(&mut series, &analysis::methods(&first.methods)?)?,
+            analysis::analyze_series(&mut series, &analysis::methods(&first.methods)?, &|| Ok(()))?,
             reading,
         ));
     };

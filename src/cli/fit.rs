@@ -70,7 +70,7 @@ fn fit_file(
     let Engine::Server(client) = engine else {
         let mut series = Series::default();
         let reading = input.read(&mut |values| series.add(values))?;
-        return Ok((fit::fit_series(&mut series, &completed(&reading))?, reading));
+        return Ok((fit::fit_series(&mut series, &completed(&reading), &|| Ok(()))?, reading));
     };
     let mut reading = Reading::default();
     let fitted = client.fit_upload(|send| {

@@ -8,7 +8,7 @@ use super::output;
 use crate::error::{Error, Result};
 use crate::format::read::{self, Decimal, Kind, Options, Reading, SizeUnit, TimeUnit, Values};
 use crate::format::units::Bin;
-use crate::queueing::queue::plan::MOST_UPLOADED;
+use crate::queueing::queue::plan::MAX_UPLOADED;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Times {
@@ -72,7 +72,7 @@ impl InputArgs {
             delimiter: self.delimiter,
             decimal: self.decimal,
             bin,
-            wants_bytes: false,
+            ..Options::default()
         };
         Input { path, options }
     }
@@ -89,7 +89,7 @@ impl Input<'_> {
     pub fn read_whole(&self) -> Result<(Vec<f64>, Reading)> {
         let mut values = Vec::new();
         let reading = self.read(&mut |more| {
-            if values.len() + more.len() > MOST_UPLOADED {
+            if values.len() + more.len() > MAX_UPLOADED {
                 return Err(Error::range(
                     "values",
                     "more than 2^28",

@@ -7,7 +7,7 @@ use tokio::net::TcpListener;
 
 use super::engine::duration;
 use super::logging::LogArgs;
-use super::{output, signals};
+use super::{allocator, output, signals};
 use crate::error::{Error, Result};
 use crate::format::text;
 use crate::rpc::metrics::Metrics;
@@ -83,8 +83,14 @@ impl ListenArgs {
             tracing::info!(%address, "serving metrics");
             metrics_listener = Some(listener);
         }
-        let settings =
-            Settings { tls, tokens, quotas, drain: self.drain, metrics: Metrics::default() };
+        let settings = Settings {
+            tls,
+            tokens,
+            quotas,
+            drain: self.drain,
+            metrics: Metrics::default(),
+            on_idle: allocator::release,
+        };
         Ok(Bound { listener, metrics_listener, settings })
     }
 }

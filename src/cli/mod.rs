@@ -1,5 +1,6 @@
 //! The command line: one file a subcommand, and the flags that several share.
 
+mod allocator;
 mod analyze;
 mod describe;
 mod engine;
@@ -102,6 +103,7 @@ fn run(chosen: Command) -> anyhow::Result<()> {
 
 /// Runs the command line, and returns 0 on success or a closed pipe, 2 on bad input and 1 otherwise.
 pub fn main() -> ExitCode {
+    allocator::keep_buffers();
     let cli = Cli::from_arg_matches(&command().get_matches()).unwrap_or_else(|error| error.exit());
     let Err(error) = run(cli.command) else { return ExitCode::SUCCESS };
     let (ours, system) = match error.downcast_ref() {

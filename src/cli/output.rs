@@ -8,7 +8,7 @@ use prost::Name;
 
 use crate::error::Error;
 use crate::format::message::{Spelling, to_json};
-use crate::format::write::target::Target;
+use crate::format::write::Target;
 use crate::proto::Spec;
 
 /// Writes a line to standard error, with any control characters from a user's text made visible.
@@ -51,19 +51,19 @@ pub fn table(rows: &[Vec<String>]) -> String {
     let width = |column: usize| {
         rows.iter()
             .filter_map(|row| row.get(column))
-            .map(|cell| cell.chars().count())
+            .map(|field| field.chars().count())
             .max()
             .unwrap_or(0)
     };
     let line = |row: &Vec<String>| {
-        let cell = |(column, cell)| {
+        let field = |(column, field)| {
             if column == 0 {
-                format!("{cell:<0$}", width(0))
+                format!("{field:<0$}", width(0))
             } else {
-                format!("{cell:>0$}", width(column))
+                format!("{field:>0$}", width(column))
             }
         };
-        row.iter().enumerate().map(cell).collect::<Vec<_>>().join("  ").trim_end().to_owned()
+        row.iter().enumerate().map(field).collect::<Vec<_>>().join("  ").trim_end().to_owned()
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
 }

@@ -49,7 +49,7 @@ pub struct Args {
     /// Moving-average coefficients, which make the sources FARIMA
     #[arg(long, value_name = "X,...", value_parser = units::real, value_delimiter = ',', allow_hyphen_values = true, help_heading = "Other sources")]
     ma: Vec<f64>,
-    /// Use Markov sources, which turn ON with this chance a slot
+    /// Use Markov sources, which turn ON with this chance per slot
     #[arg(long, value_name = "P", value_parser = units::real, requires = "p_off", help_heading = "Other sources")]
     p_on: Option<f64>,
     /// The chance a slot that an ON Markov source turns OFF

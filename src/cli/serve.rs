@@ -72,19 +72,19 @@ struct WorkerArgs {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Limits")]
 struct LimitArgs {
-    /// Most calls at once
+    /// The maximum number of calls at once
     #[arg(long, value_name = "N", default_value = "1024", env = "SELFSIM_MAX_STREAMS")]
     max_streams: usize,
-    /// Most calls at once under one token's name
+    /// The maximum number of calls at once under one token's name
     #[arg(long, value_name = "N", default_value = "512", env = "SELFSIM_MAX_STREAMS_PER_TOKEN")]
     max_streams_per_token: usize,
-    /// Most memory, over all calls, for whole-trace methods and for series being analysed
+    /// Maximum memory, over all calls, for whole-trace methods and for series being analysed
     #[arg(long, value_name = "BYTES", default_value = "8GiB", value_parser = units::bytes, env = "SELFSIM_MAX_MEMORY")]
     max_memory: u64,
     /// Largest upload
     #[arg(long, value_name = "BYTES", default_value = "8GiB", value_parser = units::bytes, env = "SELFSIM_MAX_UPLOAD")]
     max_upload: u64,
-    /// Most estimated CPU time for a seek, a search or a simulation
+    /// Maximum estimated CPU time for a seek, a search or a simulation
     #[arg(long, value_name = "TIME", default_value = "1h", value_parser = duration, env = "SELFSIM_MAX_WORK")]
     max_work: Duration,
     /// How long a stream waits for a client that has stopped reading or sending

@@ -11,7 +11,7 @@ use super::output;
 use crate::error::{Error, Result};
 use crate::format::tree::Tree;
 use crate::format::{message, spec_file};
-use crate::model::marginal::MOST_EMPIRICAL;
+use crate::model::marginal::MAX_EMPIRICAL;
 use crate::proto::{Spec, schema};
 
 #[derive(clap::Args)]
@@ -26,7 +26,7 @@ pub struct SpecArgs {
     /// Number of an independent replication under the same seed [default: 0]
     #[arg(long, value_name = "R")]
     run: Option<String>,
-    /// Put a link of C cells a slot after an integer model [default: 1 for onoff, ppbp and markov]
+    /// Put a link of C cells per slot after an integer model [default: 1 for onoff, ppbp and markov]
     #[arg(long, value_name = "C")]
     link_capacity: Option<String>,
     /// Give the offered traffic, with no link after it
@@ -75,7 +75,7 @@ fn flag(field: &FieldDescriptor) -> Arg {
             "",
         ),
         prost_reflect::Kind::Message(_) => (
-            "LAW".into(),
+            "DISTRIBUTION".into(),
             " One of lognormal:mean=M,std-dev=S, gamma:mean=M,std-dev=S, pareto:mean=M,shape=A (or std-dev=S), \
              empirical:values=1,2,5 and empirical:file=FILE.",
         ),
@@ -211,12 +211,12 @@ fn set_parameters(
     })
 }
 
-/// The law of a file's values. The spec holds them, or evenly spaced quantiles of very many,
+/// The distribution of a file's values. The spec holds them, or evenly spaced quantiles of very many,
 /// since a server never reads a path.
 fn empirical(path: &str) -> Result<Tree> {
     let mut values = Input { path: path.as_ref(), options: Default::default() }.read_whole()?.0;
     values.sort_unstable_by(f64::total_cmp);
-    let count = values.len().min(MOST_EMPIRICAL);
+    let count = values.len().min(MAX_EMPIRICAL);
     if count < values.len() {
         output::note(format_args!("the marginal keeps {count} evenly spaced quantiles of them"));
     }

@@ -25,11 +25,11 @@ const TICK: Duration = Duration::from_millis(50);
 
 /// What a job may assume of its share of the machines.
 #[derive(Debug, Clone, Copy)]
-pub struct Room {
+pub struct Budget {
     pub threads: usize,
     pub is_local: bool,
     /// Divides the memory that a job takes when many run at once.
-    pub thrift: usize,
+    pub sharers: usize,
 }
 
 /// Work made of tasks, whose outputs come in a fixed order. It does no I/O.
@@ -37,7 +37,7 @@ pub trait Job: Send {
     type Output;
 
     /// A task that can run now. A job keeps the number of unfinished outputs bounded.
-    fn next_task(&mut self, room: Room) -> Option<(TaskId, Task)>;
+    fn next_task(&mut self, budget: Budget) -> Option<(TaskId, Task)>;
 
     fn complete(&mut self, id: TaskId, reply: Reply);
 
@@ -161,12 +161,12 @@ impl<J: Job> Driver<J> {
             self.scheduler.set_workers(&workers);
             self.workers = workers;
         }
-        let room = Room {
+        let budget = Budget {
             threads: self.workers.iter().map(|worker| worker.threads).sum::<usize>().max(1),
             is_local: self.executor.is_local(),
-            thrift: self.jobs.load(Ordering::Relaxed).div_ceil(4),
+            sharers: self.jobs.load(Ordering::Relaxed).div_ceil(4),
         };
-        while let Some((id, task)) = self.job.next_task(room) {
+        while let Some((id, task)) = self.job.next_task(budget) {
             self.scheduler.submit(id, task);
         }
         for action in self.scheduler.poll(self.epoch.elapsed()) {

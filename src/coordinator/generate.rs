@@ -5,22 +5,22 @@ use std::time::{Duration, Instant};
 
 use futures_timer::Delay;
 use futures_util::stream::{self, BoxStream, Stream, StreamExt};
-use tokio_util::sync::CancellationToken;
 
+use super::Coordinator;
 use super::driver::Driver;
 use super::executor::Executor;
-use super::plan::Plan;
-use super::slicer::Purpose;
 use super::slices::Slices;
-use super::stitch::Stitcher;
-use super::{Coordinator, checkpoint};
 use crate::error::{Error, Result};
 use crate::proto::{Checkpoint, GenerateRequest, Header, SavedState, Summary};
+use crate::signal::checkpoint;
+use crate::signal::plan::Plan;
+use crate::signal::slice::Purpose;
+use crate::signal::stitch::Stitcher;
 use crate::trace::Chunk;
 
 const CHECKPOINT_EVERY: Duration = Duration::from_secs(1);
 /// Remote sources are split at least this far, so that workers who join later find work.
-const FEWEST_REMOTE_SHARDS: usize = 2;
+const MIN_REMOTE_SHARDS: usize = 2;
 
 /// One item of a trace's stream.
 #[derive(Debug, Clone, PartialEq)]
@@ -77,16 +77,7 @@ impl Coordinator {
     }
 
     pub(crate) fn plan(&self, request: GenerateRequest) -> Result<Plan> {
-        self.plan_until(request, &CancellationToken::new())
-    }
-
-    /// Planning may include a long search, which `cancel` stops.
-    pub(crate) fn plan_until(
-        &self,
-        request: GenerateRequest,
-        cancel: &CancellationToken,
-    ) -> Result<Plan> {
-        Plan::new(request, &self.limits, &|| super::render::proceed(cancel))
+        Plan::new(request, self.limits.work, &|| self.cancellation.check())
     }
 
     pub(crate) fn start(&self, plan: Plan) -> Trace {
@@ -99,7 +90,7 @@ impl Coordinator {
                         Ok(generation.next().await?.map(|event| (event, Ok(generation))))
                     })
                 });
-        Trace::new(events)
+        Trace::new(self.cancellation.interrupt(events))
     }
 
     /// The class of CPU for a job to stay on: `preferred` if a worker has it, or else that of
@@ -155,14 +146,14 @@ struct Generation {
 
 impl Generation {
     async fn new(plan: Arc<Plan>, coordinator: &Coordinator) -> Result<Box<Self>> {
-        let model = &plan.source.model;
-        let is_held_whole = plan.source.whole_bytes() > 0;
+        let model = &plan.generator.model;
+        let is_held_whole = plan.generator.whole_bytes() > 0;
         let executor =
             if is_held_whole { coordinator.local.clone() } else { coordinator.executor.clone() };
         let cpu_class = coordinator.choose_cpu_class(&*executor, plan.origin.cpu_class).await?;
         let cpu_class = model.uses_fft().then_some(cpu_class);
         let threads = executor.workers().iter().map(|worker| worker.threads).sum::<usize>();
-        let shards = threads.max(if executor.is_local() { 1 } else { FEWEST_REMOTE_SHARDS });
+        let shards = threads.max(if executor.is_local() { 1 } else { MIN_REMOTE_SHARDS });
         Ok(Box::new(Self {
             driver: Driver::new(Slices::new(&plan, shards), coordinator, executor, cpu_class),
             stitcher: Stitcher::new(plan.clone()),
@@ -186,7 +177,7 @@ impl Generation {
             Stage::Summary => {
                 self.stage = Stage::Ended;
                 self.wait_for(self.delivered).await;
-                Event::Summary(self.stitcher.sums.summary(&self.plan, self.stitcher.backlog))
+                Event::Summary(self.stitcher.summary())
             }
             Stage::Ended => return Ok(None),
         }))
@@ -194,12 +185,8 @@ impl Generation {
 
     async fn next_in_body(&mut self) -> Result<Event> {
         loop {
-            if let Some(saved) = self.saved.take_if(|saved| saved.position <= self.delivered) {
-                self.last_saved = Instant::now();
-                return Ok(Event::Checkpoint(checkpoint::seal(SavedState {
-                    next: self.delivered,
-                    ..saved
-                })));
+            if let Some(saved) = self.saved.take_if(|saved| saved.next <= self.delivered) {
+                return Ok(self.checkpoint(saved));
             }
             if let Some(chunk) = self.stitcher.next_chunk()? {
                 self.driver.pump()?;
@@ -209,7 +196,7 @@ impl Generation {
             }
             let Some(finished) = self.driver.next().await? else {
                 self.stage = Stage::Summary;
-                return Ok(Event::Checkpoint(checkpoint::seal(self.stitcher.save(self.cpu_class))));
+                return Ok(self.checkpoint(self.stitcher.save(self.cpu_class)));
             };
             // The first delivered slice is saved too, so that a resumed stream does not seek again.
             let is_first = finished.slice.span.start == self.plan.deliver_from
@@ -224,11 +211,17 @@ impl Generation {
         }
     }
 
+    fn checkpoint(&mut self, saved: SavedState) -> Event {
+        self.last_saved = Instant::now();
+        Event::Checkpoint(checkpoint::seal(SavedState { next: self.delivered, ..saved }))
+    }
+
     /// Waits until `slot` is due, if the stream is paced.
     async fn wait_for(&mut self, slot: u64) {
         let Some(pace) = self.plan.pace else { return };
         let began = *self.began.get_or_insert_with(Instant::now);
-        let due = (slot - self.plan.deliver_from) as f64 * self.plan.source.slot_seconds() / pace;
+        let due =
+            (slot - self.plan.deliver_from) as f64 * self.plan.generator.slot_seconds() / pace;
         while let wait @ 1e-6.. = due - began.elapsed().as_secs_f64() {
             Delay::new(Duration::from_secs_f64(wait.min(3600.0))).await;
         }

@@ -1,23 +1,21 @@
 //! Cuts work into tasks, runs them on an executor, and puts the results back in order.
 //!
-//! A request becomes a [`plan`]; [`slices`] turns that into tasks; the [`scheduler`] places
-//! them; the [`driver`] connects both to an [`executor`]; and [`stitch`] makes the stream.
+//! [`slices`] turns a plan into tasks, the [`scheduler`] places them, and the [`driver`] connects
+//! both to an [`executor`]. What the tasks do with the data is the business of `signal`.
 
-pub mod checkpoint;
 pub mod driver;
 pub mod executor;
 pub mod generate;
-pub mod plan;
-pub mod questions;
-pub mod render;
+
+pub mod queries;
+
 pub mod scheduler;
-mod shape;
+
 #[cfg(test)]
 mod simulation;
 pub mod slicer;
 mod slices;
-mod stitch;
-mod summary;
+
 pub mod task;
 pub mod threads;
 
@@ -25,6 +23,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::time::Duration;
 
+use crate::cancel::Cancellation;
 use crate::error::Result;
 use executor::Executor;
 use threads::Threads;
@@ -53,6 +52,7 @@ pub struct Coordinator {
     /// The number of jobs running, by which each sizes its share of memory.
     jobs: Arc<AtomicUsize>,
     limits: Limits,
+    cancellation: Cancellation,
 }
 
 impl Coordinator {
@@ -64,7 +64,18 @@ impl Coordinator {
     /// A coordinator with 1 to 1024 threads. Their number never changes a result.
     pub fn with_threads(threads: usize) -> Result<Self> {
         let local = Arc::new(Threads::new(threads)?);
-        Ok(Self { executor: local.clone(), local, jobs: Arc::default(), limits: Limits::default() })
+        Ok(Self {
+            executor: local.clone(),
+            local,
+            jobs: Arc::default(),
+            limits: Limits::default(),
+            cancellation: Cancellation::new(),
+        })
+    }
+
+    /// A coordinator on the same threads, whose calls and traces stop at `cancellation`.
+    pub fn cancelled_by(&self, cancellation: &Cancellation) -> Self {
+        Self { cancellation: cancellation.clone(), ..self.clone() }
     }
 
     pub(crate) fn on(self, executor: Arc<dyn Executor>) -> Self {

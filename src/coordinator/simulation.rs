@@ -4,18 +4,16 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio_util::sync::CancellationToken;
-
-use super::driver::{Job, Room};
+use super::driver::{Budget, Job};
 use super::executor::Worker;
-use super::plan::Plan;
 use super::scheduler::{Action, AttemptId, Scheduler};
 use super::slices::Slices;
-use super::stitch::Stitcher;
 use super::task::Task;
 use super::{Coordinator, Limits};
 use crate::proto::{GenerateRequest, OnOff, Spec, spec::Model};
 use crate::random::Key;
+use crate::signal::plan::Plan;
+use crate::signal::stitch::Stitcher;
 use crate::trace::{Chunk, Data};
 
 const SCHEDULES: u64 = 10_000;
@@ -102,8 +100,8 @@ fn simulate(plan: &Arc<Plan>, schedule: u64, seen: &mut Seen) -> (Vec<u64>, Vec<
     let mut workers: Vec<Worker> = (0..=network.below(4))
         .map(|id| Worker { id, threads: 1 + id as usize % 2, cpu_class: 0 })
         .collect();
-    let room =
-        Room { threads: workers.len(), is_local: false, thrift: 1 + network.below(3) as usize };
+    let budget =
+        Budget { threads: workers.len(), is_local: false, sharers: 1 + network.below(3) as usize };
     let mut job = Slices::new(plan, 1 + network.below(3) as usize);
     let mut scheduler = Scheduler::new(Some(Duration::from_secs(3600)));
     let mut stitcher = Stitcher::new(plan.clone());
@@ -111,7 +109,7 @@ fn simulate(plan: &Arc<Plan>, schedule: u64, seen: &mut Seen) -> (Vec<u64>, Vec<
     while !job.is_done() {
         assert!(now < Duration::from_secs(36_000), "schedule {schedule} is stuck");
         scheduler.set_workers(&workers);
-        while let Some((id, task)) = job.next_task(room) {
+        while let Some((id, task)) = job.next_task(budget) {
             scheduler.submit(id, task);
         }
         for action in scheduler.poll(now) {
@@ -130,7 +128,7 @@ fn simulate(plan: &Arc<Plan>, schedule: u64, seen: &mut Seen) -> (Vec<u64>, Vec<
         now = next.key().0;
         match next.remove() {
             Message::Reply(attempt, task) => match scheduler.succeeded(attempt, now) {
-                Some(id) => job.complete(id, task.run(&CancellationToken::new()).unwrap()),
+                Some(id) => job.complete(id, task.run(&|| Ok(())).unwrap()),
                 None => seen.late += 1,
             },
             Message::Failure(attempt) => scheduler.failed(attempt, "reset".into(), now),
@@ -158,7 +156,7 @@ fn every_slice_is_delivered_once_and_in_order_under_loss_delay_duplicates_and_cr
     let uncut = GenerateRequest { slice: None, ..request() };
     let chunks = Coordinator::with_threads(1).unwrap().generate(uncut).unwrap().chunks();
     let expected: Vec<u64> = chunks.flat_map(|chunk| counts(&chunk.unwrap())).collect();
-    let plan = Arc::new(Plan::new(request(), &Limits::default(), &|| Ok(())).unwrap());
+    let plan = Arc::new(Plan::new(request(), Limits::default().work, &|| Ok(())).unwrap());
     let mut seen = Seen::default();
     for schedule in 0..SCHEDULES {
         let (starts, trace) = simulate(&plan, schedule, &mut seen);

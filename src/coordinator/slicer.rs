@@ -1,46 +1,26 @@
 //! Chooses the slices. Any choice gives the same trace; this one is for speed and bounded memory.
 
-use super::driver::Room;
-use super::plan::Plan;
-use super::shape::WIDEST_WORKER_BIN;
-use crate::model::{Cost, Source, Values};
-use crate::trace::Span;
+use super::driver::Budget;
+use crate::model::{Cost, Generator, Values};
+use crate::signal::output::WIDEST_WORKER_BIN;
+use crate::signal::plan::Plan;
+use crate::signal::slice::{Purpose, Slice};
 use crate::trace::bins::Grid;
 use crate::trace::collect::Form;
+use crate::trace::{LONGEST_SLICE, Span};
 
 /// Nanoseconds of work in a slice. Remote slices are longer, since each costs the coordinator more.
 const LOCAL_WORK: f64 = 3e6;
 const REMOTE_WORK: f64 = 30e6;
 /// Values in a rendered slice, unless its fixed cost calls for more.
 const USUAL_VALUES: f64 = 400e3;
-const MOST_VALUES: f64 = 2e6;
+const MAX_VALUES: f64 = 2e6;
 /// A slice does at least this many times as much work as its fixed cost.
 const AMORTISE: f64 = 10.0;
 /// The first slice is this share of a full one, so that the first chunk comes at once.
 const FIRST_SHARE: f64 = 1.0 / 64.0;
 /// Seconds of real time in a slice of a paced stream.
 const PACED_SECONDS: f64 = 0.01;
-/// With at most 2^22 cells a slot for burst models, this keeps a slice's cells within 64 bits.
-pub const LONGEST_SLICE: u64 = 1 << 38;
-
-/// What a slice is for.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Purpose {
-    /// It lies before the window, and only its end state matters.
-    Seek,
-    /// It was delivered before the stream broke, and only counts towards the summary.
-    Recount,
-    Deliver,
-}
-
-#[derive(Debug, Clone, Copy)]
-pub struct Slice {
-    pub span: Span,
-    pub purpose: Purpose,
-    /// `None` if it need not be rendered.
-    pub form: Option<Form>,
-}
-
 pub struct Slicer {
     position: u64,
     /// Where each purpose ends, with its form.
@@ -54,19 +34,21 @@ pub struct Slicer {
 
 impl Slicer {
     pub fn new(plan: &Plan) -> Self {
-        let (source, form) = (&plan.source, plan.output.form);
-        let cost = source.model.cost();
-        let recount = match (form, source.model.values()) {
+        let (generator, form) = (&plan.generator, plan.output.form);
+        let cost = generator.model.cost();
+        let recount = match (form, generator.model.values()) {
             (Form::Samples(grid), Values::Real) => {
                 Form::Samples(Grid { width: LONGEST_SLICE, ..grid })
             }
+            // Only their times tell which of the packets offered before the window are sent within it.
+            _ if generator.delaying_line().is_some() => Form::Arrivals,
             _ => Form::Totals,
         };
         let paced_seconds = PACED_SECONDS.max(4.0 * cost.per_slice / 1e9);
         Self {
             position: plan.origin.position,
             stages: [
-                (plan.window.start, Purpose::Seek, source.has_queue().then_some(Form::Totals)),
+                (plan.window.start, Purpose::Seek, generator.has_queue().then_some(recount)),
                 (plan.deliver_from, Purpose::Recount, Some(recount)),
                 (plan.window.end, Purpose::Deliver, Some(form)),
             ],
@@ -75,7 +57,7 @@ impl Slicer {
             longest: plan.longest_slice.min(cost.longest).clamp(1, LONGEST_SLICE),
             longest_paced: plan
                 .pace
-                .map_or(f64::INFINITY, |pace| paced_seconds * pace / source.slot_seconds()),
+                .map_or(f64::INFINITY, |pace| paced_seconds * pace / generator.slot_seconds()),
             share: FIRST_SHARE,
         }
     }
@@ -84,10 +66,10 @@ impl Slicer {
         self.position >= self.stages[2].0
     }
 
-    pub fn next(&mut self, room: Room) -> Option<Slice> {
+    pub fn next(&mut self, budget: Budget) -> Option<Slice> {
         let start = self.position;
         let (stage_end, purpose, form) = *self.stages.iter().find(|(end, ..)| start < *end)?;
-        let length = (self.length(purpose, room) as u64).clamp(1, self.longest);
+        let length = (self.length(purpose, form, budget) as u64).clamp(1, self.longest);
         let mut end = stage_end.min(start + length);
         if let (Purpose::Deliver, Some(Form::Counts(grid) | Form::Samples(grid))) = (purpose, form)
         {
@@ -102,19 +84,22 @@ impl Slicer {
         Some(Slice { span: Span { start, end }, purpose, form })
     }
 
-    fn length(&mut self, purpose: Purpose, room: Room) -> f64 {
+    fn length(&mut self, purpose: Purpose, form: Option<Form>, budget: Budget) -> f64 {
         let Cost { per_slot, per_slice, .. } = self.cost;
-        let thrift = room.thrift.clamp(1, 32) as f64;
-        let work = if room.is_local { LOCAL_WORK } else { REMOTE_WORK } / thrift;
+        let sharers = budget.sharers.clamp(1, 32) as f64;
+        let work = if budget.is_local { LOCAL_WORK } else { REMOTE_WORK } / sharers;
         let worthwhile = AMORTISE * per_slice / per_slot;
-        if purpose != Purpose::Deliver {
+        if purpose != Purpose::Deliver && form != Some(Form::Arrivals) {
             return (work / per_slot).max(worthwhile);
         }
         let usual = (work / (per_slot + 2.0 * self.values_per_slot))
-            .min(USUAL_VALUES / thrift / self.values_per_slot);
+            .min(USUAL_VALUES / sharers / self.values_per_slot);
         let full = usual
-            .max(worthwhile / thrift.min(4.0))
-            .min(MOST_VALUES / thrift / self.values_per_slot);
+            .max(worthwhile / sharers.min(4.0))
+            .min(MAX_VALUES / sharers / self.values_per_slot);
+        if purpose != Purpose::Deliver {
+            return full;
+        }
         let length = (full * self.share).min(self.longest_paced);
         self.share = (self.share * 4.0).min(1.0);
         length
@@ -122,12 +107,12 @@ impl Slicer {
 }
 
 /// The longest slice that a worker accepts in `form`: any that a slicer chooses, and little more.
-pub fn longest_renderable(source: &Source, form: Form) -> u64 {
-    let cost = source.model.cost();
+pub fn longest_renderable(generator: &Generator, form: Form) -> u64 {
+    let cost = generator.model.cost();
     let longest = cost
         .longest
         .clamp(1, LONGEST_SLICE)
-        .min((MOST_VALUES / values_per_slot(form, cost)).ceil() as u64);
+        .min((MAX_VALUES / values_per_slot(form, cost)).ceil() as u64);
     // Slices of real samples are lengthened to a whole bin.
     if let Form::Samples(_) = form { longest.max(WIDEST_WORKER_BIN) } else { longest }
 }
@@ -136,6 +121,7 @@ fn values_per_slot(form: Form, cost: Cost) -> f64 {
     match form {
         Form::Counts(grid) | Form::Samples(grid) => 1.0 / grid.width as f64,
         Form::Runs => cost.changes.min(1.0),
+        Form::Arrivals => cost.changes,
         Form::Totals => 0.0,
     }
 }

@@ -7,25 +7,21 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::driver::{Job, Room};
-use super::plan::Plan;
-use super::render::{Render, Rendered};
+use super::driver::{Budget, Job};
 use super::scheduler::TaskId;
-use super::slicer::{Slice, Slicer};
-use super::task::{Advance, Advanced, Reply, States, Task};
-use crate::model::{MOST_SOURCES, Source};
+use super::slicer::Slicer;
+use super::task::{Reply, Task};
+use crate::model::{Generator, MAX_SOURCES};
+use crate::signal::advance::{Advance, Advanced};
+use crate::signal::plan::Plan;
+use crate::signal::render::Render;
+use crate::signal::slice::{Finished, Rendered, Slice, States};
+use crate::trace::arrivals::Measure;
 
 /// The part of a [`TaskId`] for rendering; lower parts are shards.
 const RENDER: u32 = u32::MAX;
-/// Fewest sources worth a shard of their own.
+/// The minimum number of sources worth a shard of their own.
 const SMALLEST_SHARD: usize = 16;
-
-/// A rendered slice, with the sources' states at its end.
-pub struct Finished {
-    pub slice: Slice,
-    pub rendered: Rendered,
-    pub exit: Vec<States>,
-}
 
 struct Shard {
     first: usize,
@@ -45,7 +41,8 @@ struct Open {
 }
 
 pub struct Slices {
-    source: Arc<Source>,
+    generator: Arc<Generator>,
+    measure: Measure,
     slicer: Slicer,
     shards: Vec<Shard>,
     window: VecDeque<Open>,
@@ -56,7 +53,7 @@ pub struct Slices {
 
 impl Slices {
     pub fn new(plan: &Plan, shards: usize) -> Self {
-        let sources = plan.source.source_count();
+        let sources = plan.generator.source_count();
         let shards = shards.min(sources.div_ceil(SMALLEST_SHARD));
         let shard = |index: usize| {
             let (first, end) = (sources * index / shards, sources * (index + 1) / shards);
@@ -64,7 +61,8 @@ impl Slices {
             Shard { first, count: end - first, next: 0, states, is_running: false }
         };
         Self {
-            source: plan.source.clone(),
+            generator: plan.generator.clone(),
+            measure: plan.output.measure,
             slicer: Slicer::new(plan),
             shards: (0..shards).map(shard).collect(),
             window: VecDeque::new(),
@@ -73,9 +71,9 @@ impl Slices {
         }
     }
 
-    fn open_slices(&mut self, width: usize, room: Room) {
+    fn open_slices(&mut self, width: usize, budget: Budget) {
         while self.window.len() < width
-            && let Some(slice) = self.slicer.next(room)
+            && let Some(slice) = self.slicer.next(budget)
         {
             let missing = self.shards.len();
             self.window.push_back(Open {
@@ -91,12 +89,12 @@ impl Slices {
     }
 
     /// Starts each idle shard on up to `batch` slices, once it has that many or no more will come.
-    fn advance_shards(&mut self, batch: usize, may_wait: bool, room: Room) {
+    fn advance_shards(&mut self, batch: usize, may_wait: bool, budget: Budget) {
         for (index, shard) in
             self.shards.iter_mut().enumerate().filter(|(_, shard)| !shard.is_running)
         {
             let from = (shard.next - self.taken) as usize;
-            let batch = batch.min(MOST_SOURCES / shard.count);
+            let batch = batch.min(MAX_SOURCES / shard.count);
             let count = batch.min(self.window.len() - from);
             if count == 0 || (count < batch && may_wait) {
                 continue;
@@ -104,12 +102,12 @@ impl Slices {
             let first = self.window[from].slice;
             let ends = self.window.range(from..from + count).map(|open| open.slice.span.end);
             let task = Advance {
-                source: self.source.clone(),
+                generator: self.generator.clone(),
                 first: shard.first,
                 count: shard.count,
                 states: shard.states.clone(),
                 borders: [first.span.start].into_iter().chain(ends).collect(),
-                keep: room.is_local && first.form.is_some(),
+                keep: budget.is_local && first.form.is_some(),
             };
             shard.is_running = true;
             self.ready.push_back(((shard.next, index as u32), Task::Advance(task)));
@@ -126,9 +124,10 @@ impl Slices {
         let drawn: Option<Vec<_>> =
             open.crossed.iter_mut().flatten().map(|(_, after)| after.drawn.take()).collect();
         let task = Render {
-            source: self.source.clone(),
+            generator: self.generator.clone(),
             span: open.slice.span,
             form,
+            measure: self.measure,
             states: open.crossed.iter().flatten().map(|(before, _)| before.clone()).collect(),
             drawn: drawn.filter(|drawn| !drawn.is_empty()),
         };
@@ -139,15 +138,15 @@ impl Slices {
 impl Job for Slices {
     type Output = Finished;
 
-    fn next_task(&mut self, room: Room) -> Option<(TaskId, Task)> {
+    fn next_task(&mut self, budget: Budget) -> Option<(TaskId, Task)> {
         if self.ready.is_empty() {
             // With as many slices to an advance as there are shards, a slice costs the
             // coordinator one advance call however many workers there are.
-            let batch = if room.is_local { 1 } else { self.shards.len().max(1) };
-            let full = (2 * room.threads + 2 * batch - 1) / room.thrift;
+            let batch = if budget.is_local { 1 } else { self.shards.len().max(1) };
+            let full = (2 * budget.threads + 2 * batch - 1) / budget.sharers;
             let width = full.max(2).min(1 + self.taken.min(1 << 20) as usize);
-            self.open_slices(width, room);
-            self.advance_shards(batch, width >= 2 * batch && !self.slicer.is_done(), room);
+            self.open_slices(width, budget);
+            self.advance_shards(batch, width >= 2 * batch && !self.slicer.is_done(), budget);
         }
         self.ready.pop_front()
     }

@@ -7,9 +7,10 @@ use tokio_util::sync::CancellationToken;
 
 use super::executor::{Done, Executor, Worker};
 use super::task::Task;
+use crate::cancel::Cancellation;
 use crate::check;
 use crate::error::{Error, Result};
-use crate::numeric::{fft, memory};
+use crate::numeric::fft;
 
 /// The number of cores that this process may use.
 pub fn available() -> usize {
@@ -22,7 +23,6 @@ pub struct Threads(ThreadPool);
 
 impl Threads {
     pub fn new(threads: usize) -> Result<Self> {
-        memory::keep_buffers();
         let builder = ThreadPoolBuilder::new()
             .num_threads(check::within("threads", threads, 1..=1024)?)
             .thread_name(|index| format!("selfsim-{index}"));
@@ -48,9 +48,10 @@ impl Executor for Threads {
     }
 
     fn start(&self, _: Worker, task: Task, cancel: CancellationToken, done: Done) {
+        let cancel = Cancellation(cancel);
         self.0.spawn_fifo(move || {
             // A fault in one task must fail its own job, not a server's other streams.
-            let outcome = catch_unwind(AssertUnwindSafe(|| task.run(&cancel)));
+            let outcome = catch_unwind(AssertUnwindSafe(|| task.run(&|| cancel.check())));
             drop(task);
             done(outcome.unwrap_or_else(|_| Err(Error::Failed("a task panicked".into()))));
         });

@@ -73,7 +73,7 @@ pub fn merge(message: &mut DynamicMessage, tree: &Tree) -> Result<()> {
     Ok(())
 }
 
-/// Sets one field. Text may stand for a list (`0.5,-0.2`) or for a law (`gamma:mean=9,std-dev=3`).
+/// Sets one field. Text may stand for a list (`0.5,-0.2`) or for a distribution (`gamma:mean=9,std-dev=3`).
 pub fn set(message: &mut DynamicMessage, field: &FieldDescriptor, tree: &Tree) -> Result<()> {
     let value = if field.is_list() {
         let items = match tree {
@@ -99,7 +99,7 @@ fn single(field: &FieldDescriptor, tree: &Tree) -> Result<Value> {
         (Kind::Message(descriptor), _) => {
             let mut message = DynamicMessage::new(descriptor);
             match tree {
-                Tree::Scalar(text) => merge(&mut message, &law(text)?)?,
+                Tree::Scalar(text) => merge(&mut message, &distribution(text)?)?,
                 _ => merge(&mut message, tree)?,
             }
             Ok(Value::Message(message))
@@ -112,7 +112,7 @@ fn single(field: &FieldDescriptor, tree: &Tree) -> Result<Value> {
 }
 
 /// Reads `name:key=value,key=value`. A piece with no `=` continues the list before it.
-fn law(text: &str) -> Result<Tree> {
+fn distribution(text: &str) -> Result<Tree> {
     let (name, settings) = text.split_once(':').unwrap_or((text, ""));
     let mut entries: Vec<(String, Tree)> = Vec::new();
     for piece in settings.split(',').filter(|piece| !piece.trim().is_empty()) {

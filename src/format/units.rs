@@ -84,7 +84,7 @@ pub fn bits_per_second(text: &str) -> Result<u64, String> {
     // A capital B before a lower-case rest means bytes, which would be wrong by a factor of 8.
     let in_bytes = ["Bps", "B/s"].iter().any(|unit| text.trim().ends_with(unit));
     with_unit(bare, &prefixes).filter(|_| !in_bytes).ok_or_else(|| {
-        refusal(text, "a whole number of bits a second, such as 155.52Mbps or 10Gbps")
+        refusal(text, "a whole number of bits per second, such as 155.52Mbps or 10Gbps")
     })
 }
 
@@ -105,13 +105,15 @@ pub fn bytes(text: &str) -> Result<u64, String> {
 /// The width of a bin.
 #[derive(Debug, Clone, Copy)]
 pub enum Bin {
+    /// So many slots, or rows of a file.
     Slots(u64),
+    /// So long a time.
     Nanoseconds(u64),
 }
 
 impl Bin {
     /// A request's `bin` and `bin_ns`.
-    pub fn fields(self) -> (Option<u64>, Option<u64>) {
+    pub(crate) fn fields(self) -> (Option<u64>, Option<u64>) {
         match self {
             Self::Slots(slots) => (Some(slots), None),
             Self::Nanoseconds(nanos) => (None, Some(nanos)),

@@ -17,7 +17,7 @@ pub fn absorb(chunk: Chunk, carried: &mut u64, capacity: u64, grid: Grid) -> Vec
             fill_runs(chunk.start, levels, durations, carried, capacity)
         }
         Data::Counts(values) => fill_bins(chunk.span(), values, carried, capacity, grid),
-        Data::Samples(_) | Data::Packets { .. } => return vec![chunk],
+        _ => return vec![chunk],
     };
     let tail = Span { start: head.end(), end: chunk.end() };
     let tail =

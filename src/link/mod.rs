@@ -1,28 +1,31 @@
-//! The link: a queue with no bound that sends up to `capacity` cells a slot.
+//! The link: a queue with no bound that sends up to `capacity` cells per slot.
 //!
 //! Slices are rendered with the queue empty ([`queue`]), and the coordinator then puts in the
-//! cells that were really waiting ([`fixup`]). [`wire`] is the same queue for Ethernet frames.
+//! cells that were really waiting ([`fixup`]). [`line`](mod@line) is the same queue for packets.
 
 pub mod fixup;
+pub mod line;
 pub mod queue;
 mod starts;
-pub mod wire;
 
 use crate::error::{Error, Result};
+
+fn backlog_overflowed() -> Error {
+    Error::Limit("the link's backlog passed 2^64".into())
+}
 
 /// The backlog after a slice that began with `backlog`, given its `arrivals` and the backlog
 /// that it leaves when it begins with none.
 pub fn backlog_after(
     backlog: u64,
-    arrivals: u64,
+    arrivals: u128,
     when_empty: u64,
-    capacity: u64,
+    capacity: u128,
     length: u64,
 ) -> Result<u64> {
-    let work = u128::from(backlog) + u128::from(arrivals);
-    let never_idle = work.saturating_sub(u128::from(capacity) * u128::from(length));
-    let backlog = u64::try_from(never_idle)
-        .map_err(|_| Error::Limit("the link's backlog passed 2^64".into()))?;
+    let never_idle =
+        (u128::from(backlog) + arrivals).saturating_sub(capacity.saturating_mul(length.into()));
+    let backlog = u64::try_from(never_idle).map_err(|_| backlog_overflowed())?;
     Ok(backlog.max(when_empty))
 }
 

@@ -2,7 +2,7 @@
 //! together from one as long as both.
 
 use crate::numeric::simd::kernel;
-use crate::numeric::sort::Sorter;
+use crate::numeric::sort::{Sorter, total_len};
 use crate::trace::bursts::offset_bits;
 use crate::trace::piece::unpack;
 
@@ -22,7 +22,7 @@ pub struct Starts {
 impl Starts {
     /// The bursts of a piece of `length` slots. Those that start together may have been joined.
     pub fn order(&mut self, length: u64, bursts: &[&[u64]]) -> &[u64] {
-        let count: usize = bursts.iter().map(|part| part.len()).sum();
+        let count = total_len(bursts);
         if length <= DENSE * count as u64 {
             self.marks.clear();
             self.marks.resize(length.div_ceil(64) as usize, 0);

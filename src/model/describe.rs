@@ -2,12 +2,14 @@
 
 use prost_reflect::FieldDescriptor;
 
-use super::{Source, registry};
+use super::{Generator, registry};
+use crate::cancel::CancelCheck;
 use crate::error::Result;
 use crate::proto::{
     Correlation, DescribeResponse, ListModelsResponse, ModelInfo, ParameterInfo, Quantity, Spec,
     schema,
 };
+use crate::trace::END_OF_TIME;
 
 const LAGS: [usize; 11] = [1, 2, 3, 5, 10, 20, 50, 100, 200, 500, 1000];
 
@@ -19,8 +21,13 @@ const LAGS: [usize; 11] = [1, 2, 3, 5, 10, 20, 50, 100, 200, 500, 1000];
 /// # Ok::<(), selfsim::Error>(())
 /// ```
 pub fn describe(spec: Spec) -> Result<DescribeResponse> {
-    let source = Source::new(spec, None, std::time::Duration::ZERO)?;
-    let theory = source.model.theory();
+    describe_until(spec, &|| Ok(()))
+}
+
+pub fn describe_until(spec: Spec, check_cancelled: CancelCheck<'_>) -> Result<DescribeResponse> {
+    let generator = Generator::searching(spec, None, std::time::Duration::ZERO, check_cancelled)?;
+    generator.check_load(END_OF_TIME)?;
+    let theory = generator.model.theory();
     let r = theory.autocorrelation(LAGS[LAGS.len() - 1]);
     Ok(DescribeResponse {
         mean: theory.mean(),
@@ -35,9 +42,10 @@ pub fn describe(spec: Spec) -> Result<DescribeResponse> {
             .map(|(name, value)| Quantity { name, value })
             .collect(),
         notes: theory.notes(),
-        default_view: source.default_view().into(),
-        slot_seconds: source.slot_seconds(),
-        spec: Some(source.spec.clone()),
+        default_view: generator.default_view().into(),
+        slot_seconds: generator.slot_seconds(),
+        axis: generator.axis().into(),
+        spec: Some(generator.spec.clone()),
     })
 }
 

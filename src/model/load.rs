@@ -13,7 +13,7 @@ pub fn mean_burst(mean_burst: &mut Option<f64>) -> Result<f64> {
     check::or_default("mean_burst", mean_burst, 10.0, above(1.0, 1e12))
 }
 
-/// The mean cells a slot for a utilisation, after checking that.
+/// The mean cells per slot for a utilisation, after checking that.
 pub fn offered(utilization: &mut Option<f64>, context: &Context) -> Result<f64> {
     let share = *utilization.get_or_insert(0.2);
     match context.capacity {

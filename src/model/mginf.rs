@@ -2,8 +2,8 @@
 
 use std::sync::LazyLock;
 
-use super::marginal::{Marginal, Shrinkage};
-use super::stays::{Occupancy, Stays};
+use super::holding_times::{HoldingTimes, Occupancy};
+use super::marginal::{Attenuation, Marginal};
 use super::{Context, Cost, Entry, Model, Theory, Values, load};
 use crate::check;
 use crate::error::Result;
@@ -23,13 +23,16 @@ pub fn build(spec: &mut proto::MgInf, context: &Context) -> Result<Box<dyn Model
     let shape = load::shape(&mut spec.hurst)?;
     let mean = check::or_default("mean", &mut spec.mean, 100.0, 1e-9..=1e7)?;
     let r1 = check::or_default("r1", &mut spec.r1, 0.5, 1e-9..=1.0 - 1e-12)?;
-    let stays =
-        Stays::new(mean * (1.0 - r1), Some(HeavyTail::new(shape, 1.0 / (1.0 - r1))), context.key);
+    let holding_times = HoldingTimes::new(
+        mean * (1.0 - r1),
+        Some(HeavyTail::new(shape, 1.0 / (1.0 - r1))),
+        context.key,
+    );
     let Some(marginal) = &spec.marginal else {
-        return Ok(Box::new(Occupancy { stays, values: Values::Counts }));
+        return Ok(Box::new(Occupancy { holding_times, values: Values::Counts }));
     };
     Ok(Box::new(Mapped {
-        stays,
+        holding_times,
         counts: Poisson::new(mean),
         marginal: Marginal::new(marginal)?,
         ties: context.key.child(2),
@@ -43,9 +46,9 @@ static FROM_LOG_ODDS: LazyLock<Curve> = LazyLock::new(|| {
 });
 
 /// Counts mapped onto a marginal. Each gets a uniform place within its own share of the Poisson
-/// distribution function, so the result has exactly the wanted law.
+/// distribution function, so the result has exactly the wanted distribution.
 struct Mapped {
-    stays: Stays,
+    holding_times: HoldingTimes,
     counts: Poisson,
     marginal: Marginal,
     ties: Key,
@@ -54,12 +57,12 @@ struct Mapped {
 }
 
 impl Mapped {
-    fn shrinkage(&self) -> Shrinkage {
+    fn attenuation(&self) -> Attenuation {
         let count = |x: f64| {
             let tail = (normal_tail(x.abs()) * 2f64.powi(64)) as u64;
             self.counts.draw(if x < 0.0 { tail } else { !tail }) as f64
         };
-        Shrinkage::of_poisson(self.stays.mean(), count, &self.marginal)
+        Attenuation::of_poisson(self.holding_times.mean(), count, &self.marginal)
     }
 }
 
@@ -73,7 +76,7 @@ impl Model for Mapped {
     }
 
     fn cost(&self) -> Cost {
-        let cost = self.stays.cost();
+        let cost = self.holding_times.cost();
         Cost { per_slot: cost.per_slot + 25.0, changes: 1.0, longest: 1 << 21, ..cost }
     }
 
@@ -83,7 +86,7 @@ impl Model for Mapped {
 
     fn render(&self, span: Span, _: Entry<'_>, sink: &mut dyn Sink) -> Result<()> {
         let mut gather = Gather::by_slot(span.length());
-        self.stays.render(span, &mut gather)?;
+        self.holding_times.render(span, &mut gather)?;
         let (counts, mut ties) = (gather.into_counts(), [[0; 2]; 512]);
         let (mut values, normal) = (Vec::with_capacity(counts.len()), &*FROM_LOG_ODDS);
         for (first, counts) in (span.start..).step_by(ties.len()).zip(counts.chunks(ties.len())) {
@@ -111,23 +114,26 @@ impl Theory for Mapped {
     }
 
     fn hurst(&self) -> f64 {
-        self.stays.hurst()
+        self.holding_times.hurst()
     }
 
     fn autocorrelation(&self, last: usize) -> Vec<f64> {
-        self.shrinkage().autocorrelation(self.stays.autocorrelation(last))
+        self.attenuation().autocorrelation(self.holding_times.autocorrelation(last))
     }
 
-    fn spread(&self, length: u64) -> f64 {
-        self.shrinkage().spread(self.stays.spread(length) / self.stays.mean().sqrt(), length)
+    fn standard_error(&self, length: u64) -> f64 {
+        self.attenuation().spread(
+            self.holding_times.standard_error(length) / self.holding_times.mean().sqrt(),
+            length,
+        )
     }
 
     fn derived(&self) -> Vec<(String, f64)> {
-        [self.stays.derived(), self.shrinkage().derived()].concat()
+        [self.holding_times.derived(), self.attenuation().derived()].concat()
     }
 
     fn notes(&self) -> Vec<String> {
-        let mut notes = self.shrinkage().notes();
+        let mut notes = self.attenuation().notes();
         notes.push("These figures are for the samples view. The counts view, and any link, round the values.".into());
         notes
     }

@@ -3,18 +3,18 @@
 use std::ops::Range;
 
 use super::{
-    Context, Cost, Drawn, Entry, MOST_SOURCES, Model, Sources, State, Theory, Values, Whole,
+    Context, Cost, Drawn, Entry, MAX_SOURCES, Model, Sources, State, Theory, Values, Whole,
     registry,
 };
 use crate::error::{Error, Result};
-use crate::proto::{self, Spec, schema, spec};
+use crate::proto::{self, Axis, Spec, schema, spec};
 use crate::trace::Span;
 use crate::trace::piece::Sink;
 use crate::trace::pool::Pool;
 
-const MOST_MODELS: usize = 64;
+const MAX_MODELS: usize = 64;
 const DEEPEST: usize = 4;
-/// From this many changes a slot, summing slot by slot beats merging runs.
+/// From this many changes per slot, summing slot by slot beats merging runs.
 const DENSE: f64 = 0.1;
 
 struct Mix {
@@ -42,11 +42,11 @@ fn count_models(mix: &proto::Mix, depth: usize) -> Result<usize> {
 
 pub fn build(spec: &mut proto::Mix, context: &Context) -> Result<Box<dyn Model>> {
     let models = count_models(spec, context.depth)?;
-    if !(1..=MOST_MODELS).contains(&models) {
+    if !(1..=MAX_MODELS).contains(&models) {
         return Err(Error::range(
             "components",
             format!("{models} models"),
-            format!("from 1 to {MOST_MODELS}, listed in a spec file"),
+            format!("from 1 to {MAX_MODELS}, listed in a spec file"),
         ));
     }
     let (mut parts, mut sources) = (Vec::new(), 0);
@@ -59,11 +59,11 @@ pub fn build(spec: &mut proto::Mix, context: &Context) -> Result<Box<dyn Model>>
         sources += model.sources().map_or(0, |sources| sources.count());
         parts.push((model, first..sources));
     }
-    if sources > MOST_SOURCES {
+    if sources > MAX_SOURCES {
         return Err(Error::range(
             "components",
             format!("{sources} sources in all"),
-            format!("at most {MOST_SOURCES}"),
+            format!("at most {MAX_SOURCES}"),
         ));
     }
     Ok(Box::new(Mix { parts }))
@@ -78,10 +78,11 @@ fn build_component(spec: &mut Spec, context: &Context) -> Result<Box<dyn Model>>
     {
         return Err(Error::range(&field, value, "unset in a component; set it for the whole mix"));
     }
-    if matches!(spec.model, Some(spec::Model::Ethernet(_))) {
+    let registered = registry::find(spec)?;
+    if registered.timing.axis() != Axis::Slots {
         return Err(Error::range(
             "model",
-            "ethernet",
+            registered.name,
             "a model of slots, since packet sizes do not add",
         ));
     }
@@ -147,7 +148,7 @@ impl Model for Mix {
         let mut sum = Pool::new(span.length(), self.cost().changes >= DENSE);
         for (model, range) in &self.parts {
             model.render(span, Entry::States(&states[range.clone()]), &mut sum)?;
-            sink.proceed()?;
+            sink.check_cancelled()?;
         }
         sum.pass_on(sink)
     }
@@ -157,9 +158,11 @@ impl Model for Mix {
     }
 
     fn whole(&self) -> Option<Whole> {
-        self.models()
-            .filter_map(Model::whole)
-            .reduce(|a, b| Whole { length: a.length.min(b.length), bytes: a.bytes + b.bytes })
+        self.models().filter_map(Model::whole).reduce(|a, b| Whole {
+            length: a.length.min(b.length),
+            bytes: a.bytes + b.bytes,
+            ..a
+        })
     }
 
     fn uses_fft(&self) -> bool {
@@ -204,6 +207,10 @@ impl Theory for Mix {
         self.theories().map(Theory::mean).sum()
     }
 
+    fn mean_over(&self, span: Span) -> f64 {
+        self.theories().map(|theory| theory.mean_over(span)).sum()
+    }
+
     fn variance(&self) -> f64 {
         self.theories().map(Theory::variance).sum()
     }
@@ -222,8 +229,8 @@ impl Theory for Mix {
         })
     }
 
-    fn spread(&self, length: u64) -> f64 {
-        self.theories().map(|theory| theory.spread(length)).fold(0.0, f64::hypot)
+    fn standard_error(&self, length: u64) -> f64 {
+        self.theories().map(|theory| theory.standard_error(length)).fold(0.0, f64::hypot)
     }
 
     fn derived(&self) -> Vec<(String, f64)> {

@@ -8,6 +8,8 @@ pub mod ethernet;
 mod farima;
 mod fgn;
 pub mod gaussian;
+pub mod generator;
+mod holding_times;
 mod load;
 pub mod marginal;
 pub mod markov;
@@ -17,25 +19,25 @@ mod onoff;
 mod poisson;
 mod ppbp;
 pub mod registry;
-pub mod source;
-mod stays;
 pub mod theory;
+mod timing;
 
 use bytemuck::{Pod, Zeroable};
 
 use crate::error::Result;
-use crate::link::wire::Wire;
 use crate::random::Key;
-use crate::trace::Span;
+use crate::trace::arrivals::Schema;
+use crate::trace::clock::Clock;
 use crate::trace::piece::Sink;
-pub use source::Source;
+use crate::trace::{LONGEST_SLICE, Span};
+pub use generator::Generator;
 pub use theory::Theory;
 
-/// Most sources that carry state in one trace. All their states must fit in one message.
-pub const MOST_SOURCES: usize = 250_000;
+/// The maximum number of sources that carry state in one trace. All their states must fit in one message.
+pub const MAX_SOURCES: usize = 250_000;
 
-/// Most cells in a slot. With the bounds on slices it keeps every sum within 64 bits.
-pub const MOST_CELLS: u64 = 1 << 36;
+/// The maximum number of cells in a slot. With the bounds on slices it keeps every sum within 64 bits.
+pub const MAX_CELLS: u64 = 1 << 36;
 
 /// What a model's values are.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -45,8 +47,14 @@ pub enum Values {
     /// Whole cells, in counts that are the natural view.
     Counts,
     Real,
-    /// Frame sizes, one for each index.
-    Frames(Wire),
+    /// Packets, flows or requests, each with a time and a size.
+    Arrivals(Schema),
+}
+
+impl Values {
+    pub fn schema(self) -> Option<Schema> {
+        if let Self::Arrivals(schema) = self { Some(schema) } else { None }
+    }
 }
 
 /// Where one source stands at a slice border.
@@ -78,10 +86,17 @@ pub struct Cost {
     /// Nanoseconds of work for each slot, and for each slice whatever its length.
     pub per_slot: f64,
     pub per_slice: f64,
-    /// Changes of level for each slot.
+    /// Changes of level, or arrivals, per slot.
     pub changes: f64,
     /// The longest slice whose working memory is safe.
     pub longest: u64,
+}
+
+impl Cost {
+    /// Nanoseconds of work per slot of a long trace, with the fixed cost of its longest slices.
+    pub fn amortised(&self) -> f64 {
+        self.per_slot + self.per_slice / self.longest.clamp(1, LONGEST_SLICE) as f64
+    }
 }
 
 /// A trace that must be made in one piece.
@@ -90,6 +105,8 @@ pub struct Whole {
     pub length: u64,
     /// Peak memory to make it.
     pub bytes: u64,
+    /// The field that asks for a search among traces, if that is why it is whole.
+    pub searched_by: Option<&'static str>,
 }
 
 /// A model with its parameters and key. Everything it renders is a pure function of those.
@@ -117,7 +134,7 @@ pub trait Model: Send + Sync {
         None
     }
 
-    /// For frames, the mean and variance of the AAL5 cells in each.
+    /// The mean and variance of a slot's AAL5 cells, for a model that a slotted queue takes as such.
     fn cells_moments(&self) -> Option<(f64, f64)> {
         None
     }
@@ -147,13 +164,20 @@ pub trait Sources {
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
     pub key: Key,
+    /// The revision of the model's algorithm that the spec asks for.
+    #[allow(dead_code, reason = "every model has only revision 1")]
+    pub revision: u32,
     /// The capacity of the trace's link, if it has one.
     pub capacity: Option<u64>,
+    /// The line's rate in bits per second, if the spec has one.
+    pub rate: Option<u64>,
+    /// How long a slot lasts, unless the model is to say so itself.
+    pub slot: Option<Clock>,
     /// The end of the window, if it is known and finite.
     pub end: Option<u64>,
     /// The CPU time that a search may take.
     pub work: std::time::Duration,
-    pub proceed: crate::error::Proceed<'a>,
+    pub check_cancelled: crate::cancel::CancelCheck<'a>,
     /// The number of mixes around the model.
     pub depth: usize,
 }

@@ -1,6 +1,6 @@
 //! Independent Poisson counts.
 
-use super::stays::{Occupancy, Stays};
+use super::holding_times::{HoldingTimes, Occupancy};
 use super::{Context, Model, Values};
 use crate::check;
 use crate::error::Result;
@@ -8,5 +8,8 @@ use crate::proto;
 
 pub fn build(spec: &mut proto::Poisson, context: &Context) -> Result<Box<dyn Model>> {
     let mean = check::or_default("mean", &mut spec.mean, 0.8, 1e-9..=1e7)?;
-    Ok(Box::new(Occupancy { stays: Stays::new(mean, None, context.key), values: Values::Counts }))
+    Ok(Box::new(Occupancy {
+        holding_times: HoldingTimes::new(mean, None, context.key),
+        values: Values::Counts,
+    }))
 }

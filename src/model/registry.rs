@@ -1,5 +1,6 @@
 //! The list of models.
 
+use super::timing::Timing;
 use super::{Context, Model};
 use crate::check;
 use crate::error::{Error, Result};
@@ -12,14 +13,13 @@ pub struct Registered {
     pub name: &'static str,
     /// The newest revision of the algorithm. Specs that name none get revision 1.
     pub revision: u32,
-    /// Whether it has a link unless told otherwise.
-    pub linked: bool,
+    pub timing: Timing,
 }
 
 macro_rules! register {
-    ($($variant:ident => $module:ident, revision $revision:literal, linked $linked:literal;)*) => {
+    ($($variant:ident => $module:ident, revision $revision:literal, $timing:expr;)*) => {
         pub const MODELS: &[Registered] =
-            &[$(Registered { name: stringify!($module), revision: $revision, linked: $linked }),*];
+            &[$(Registered { name: stringify!($module), revision: $revision, timing: $timing }),*];
 
         fn name_of(choice: &Choice) -> &'static str {
             match choice {
@@ -36,15 +36,15 @@ macro_rules! register {
 }
 
 register! {
-    Onoff => onoff, revision 1, linked true;
-    Ppbp => ppbp, revision 1, linked true;
-    Markov => markov, revision 1, linked true;
-    Mginf => mginf, revision 1, linked false;
-    Poisson => poisson, revision 1, linked false;
-    Fgn => fgn, revision 1, linked false;
-    Farima => farima, revision 1, linked false;
-    Ethernet => ethernet, revision 1, linked false;
-    Mix => mix, revision 1, linked false;
+    Onoff => onoff, revision 1, Timing::Cells { linked: true };
+    Ppbp => ppbp, revision 1, Timing::Cells { linked: true };
+    Markov => markov, revision 1, Timing::Cells { linked: true };
+    Mginf => mginf, revision 1, Timing::Cells { linked: false };
+    Poisson => poisson, revision 1, Timing::Cells { linked: false };
+    Fgn => fgn, revision 1, Timing::Cells { linked: false };
+    Farima => farima, revision 1, Timing::Cells { linked: false };
+    Ethernet => ethernet, revision 1, Timing::Packets;
+    Mix => mix, revision 1, Timing::Cells { linked: false };
 }
 
 fn no_model() -> Error {
@@ -62,7 +62,9 @@ pub fn find(spec: &Spec) -> Result<&'static Registered> {
 /// Checks the model that `spec` names, fills in its defaults and builds it.
 pub fn build(spec: &mut Spec, context: &Context) -> Result<Box<dyn Model>> {
     let registered = find(spec)?;
-    check::or_default("revision", &mut spec.revision, 1, 1..=registered.revision)?;
+    let revision = check::or_default("revision", &mut spec.revision, 1, 1..=registered.revision)?;
     let choice = spec.model.as_mut().ok_or_else(no_model)?;
-    build_choice(choice, context).map_err(|error| error.within(registered.name))
+    (context.check_cancelled)()?;
+    build_choice(choice, &Context { revision, ..*context })
+        .map_err(|error| error.within(registered.name))
 }

@@ -1,8 +1,17 @@
 //! What a model promises of its offered traffic.
 
+use crate::trace::Span;
+
 /// Closed forms for a model's offered traffic.
 pub trait Theory {
+    /// The mean per slot. If the load varies with time, this and the moments below are those at
+    /// its nominal level.
     fn mean(&self) -> f64;
+
+    /// The mean per slot over `span`. Limits on load and the summary go by this.
+    fn mean_over(&self, _span: Span) -> f64 {
+        self.mean()
+    }
 
     fn variance(&self) -> f64;
 
@@ -12,8 +21,8 @@ pub trait Theory {
     /// The autocorrelation at lags 0 to `last`.
     fn autocorrelation(&self, last: usize) -> Vec<f64>;
 
-    /// The typical distance between the mean of `length` slots and the model's mean.
-    fn spread(&self, length: u64) -> f64;
+    /// The standard error of the mean of `length` slots. Under heavy tails it is a [`stable_scale`].
+    fn standard_error(&self, length: u64) -> f64;
 
     /// Parameters that follow from the given ones.
     fn derived(&self) -> Vec<(String, f64)>;
@@ -45,9 +54,9 @@ pub fn variance_of_mean(length: u64, r: impl Fn(f64) -> f64) -> f64 {
 
 /// The typical error in the sum of `count` periods with `P(S > x)` near `(scale / x)^shape`.
 ///
-/// The sum tends to a stable law, whose standard deviation is infinite. This is its scale times
+/// The sum tends to a stable distribution, whose standard deviation is infinite. This is its scale times
 /// the square root of 2, which is the standard deviation when the shape is 2.
-pub fn stable_spread(shape: f64, scale: f64, count: f64) -> f64 {
+pub fn stable_scale(shape: f64, scale: f64, count: f64) -> f64 {
     let constant = libm::tgamma(1.0 - shape) * (std::f64::consts::FRAC_PI_2 * shape).cos();
     std::f64::consts::SQRT_2 * scale * (count * constant).powf(1.0 / shape)
 }

@@ -97,9 +97,9 @@ impl Octave {
 
 impl BlockVariances {
     /// The fewest values from which H is estimated.
-    pub const FEWEST: u64 = 128;
+    pub const MIN_VALUES: u64 = 128;
     /// The finest scale used has at most about this many blocks.
-    pub const MOST_BLOCKS: u64 = 1 << 16;
+    pub const MAX_BLOCKS: u64 = 1 << 16;
 
     pub fn add(&mut self, values: &[f64]) {
         let mut means = values.to_vec();
@@ -137,8 +137,8 @@ impl BlockVariances {
 
     /// Fits the scales from about half the cube root of the length. `None` if under three of them vary.
     pub fn fit(&self) -> Option<VarianceTime> {
-        let length = self.moments().count.max(Self::FEWEST);
-        self.fit_from((1 << (length.ilog2() / 3 - 1)).max(length / Self::MOST_BLOCKS))
+        let length = self.moments().count.max(Self::MIN_VALUES);
+        self.fit_from((1 << (length.ilog2() / 3 - 1)).max(length / Self::MAX_BLOCKS))
     }
 
     /// Fits the scales from `finest` on, each weighted by its number of blocks.

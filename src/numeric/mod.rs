@@ -7,8 +7,6 @@ pub mod fft;
 pub mod fgn;
 pub mod levinson;
 pub mod line;
-pub mod memory;
-pub mod recent;
 pub mod simd;
 pub mod simplex;
 pub mod solve;

@@ -5,6 +5,11 @@ const SMALL: usize = 256;
 const MAX_DIGIT_BITS: u32 = 11;
 const BUCKETS: usize = 1 << MAX_DIGIT_BITS;
 
+/// The number of items in all `parts`.
+pub fn total_len<T>(parts: &[&[T]]) -> usize {
+    parts.iter().map(|part| part.len()).sum()
+}
+
 /// Sorts batches, reusing its buffers.
 #[derive(Default)]
 pub struct Sorter<T> {
@@ -14,7 +19,7 @@ pub struct Sorter<T> {
 impl<T: Copy + Default> Sorter<T> {
     /// The items of all `parts` in order of `key`, which must be below `2^bits`.
     pub fn sort(&mut self, parts: &[&[T]], bits: u32, key: impl Fn(T) -> u32 + Copy) -> &[T] {
-        let count = parts.iter().map(|part| part.len()).sum();
+        let count = total_len(parts);
         let [sorted, spare] = self.buffers.each_mut().map(|buffer| {
             if buffer.len() < count {
                 buffer.resize(count + count / 8, T::default());

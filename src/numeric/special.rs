@@ -41,7 +41,7 @@ pub fn zeta(excess: f64) -> f64 {
 
 /// For a gamma variable Y of unit scale, at `y = exp(log_y)`: the logarithms of `P(Y <= y)`,
 /// of `P(Y > y)`, and of the density of `log Y`.
-pub fn log_gamma_law(shape: f64, log_y: f64) -> [f64; 3] {
+pub fn log_gamma_distribution(shape: f64, log_y: f64) -> [f64; 3] {
     let y = exp(log_y);
     let density = shape * log_y - y - lgamma(shape);
     let other = |log_p: f64| log1p(-exp(log_p));
@@ -105,10 +105,11 @@ mod tests {
             (1e4, 9900.0),
             (1e4, 10_300.0),
         ] {
-            let ([lower, upper, _], law) =
-                (log_gamma_law(shape, f64::ln(y)), Gamma::new(shape, 1.0).unwrap());
+            let ([lower, upper, _], distribution) =
+                (log_gamma_distribution(shape, f64::ln(y)), Gamma::new(shape, 1.0).unwrap());
             assert!(
-                (lower - law.cdf(y).ln()).abs() < 1e-9 && (upper - law.sf(y).ln()).abs() < 1e-9,
+                (lower - distribution.cdf(y).ln()).abs() < 1e-9
+                    && (upper - distribution.sf(y).ln()).abs() < 1e-9,
                 "{shape} {y}"
             );
         }

@@ -1,24 +1,26 @@
 //! Loss, delay and overflow.
 //!
-//! Each question is cut into pieces that are pure functions of a [`SimulateRequest`], so that
+//! Each query is cut into pieces that are pure functions of a [`SimulateRequest`], so that
 //! they run on any worker. The pieces and the order in which they are summed are fixed by the
-//! question alone, which is why the number of workers changes nothing.
+//! query alone, which is why the number of workers changes nothing.
 
 pub mod overflow;
 pub mod queue;
 
-use crate::error::{Error, Proceed, Result};
+use crate::cancel::CancelCheck;
+use crate::error::{Error, Result};
 use crate::proto::{SimulateRequest, SimulateResponse, simulate_request, simulate_response};
 
 /// Does one piece. `uploaded` holds the arrivals of a queue that has no spec.
 pub fn simulate(
     request: &SimulateRequest,
     uploaded: &[f64],
-    proceed: Proceed<'_>,
+    check_cancelled: CancelCheck<'_>,
 ) -> Result<simulate_response::Result> {
     match &request.task {
         Some(simulate_request::Task::Segment(segment)) => {
-            queue::segment::run(segment, uploaded, proceed).map(simulate_response::Result::Segment)
+            queue::segment::run(segment, uploaded, check_cancelled)
+                .map(simulate_response::Result::Segment)
         }
         Some(simulate_request::Task::Batch(batch)) => {
             overflow::run(batch).map(simulate_response::Result::Batch)

@@ -127,22 +127,22 @@ mod tests {
             (1_000_000, 0.3),
         ];
         for (lane, (trials, chance)) in (0..).zip(cases) {
-            let (law, mut draws) =
+            let (distribution, mut draws) =
                 (Binomial::new(trials, chance), Draws::new(Key::new(4, 0), lane));
             let reference = statrs::distribution::Binomial::new(chance, trials).unwrap();
             let at_least = |k: u64| k.checked_sub(1).map_or(1.0, |k| reference.sf(k));
             assert!(
-                (law.chances()[2] / at_least(2) - 1.0).abs() < 1e-9
-                    && (law.chances().iter().sum::<f64>() - 1.0).abs() < 1e-12
+                (distribution.chances()[2] / at_least(2) - 1.0).abs() < 1e-9
+                    && (distribution.chances().iter().sum::<f64>() - 1.0).abs() < 1e-12
             );
             for least in 0..=2 {
                 let edges: Vec<u64> =
                     (least..=trials).step_by(1 + trials as usize / 20_000).collect();
                 let sample = (0..100_000).map(|_| {
                     if least == 0 {
-                        law.draw(&mut draws)
+                        distribution.draw(&mut draws)
                     } else {
-                        law.draw_at_least(least, &mut draws)
+                        distribution.draw_at_least(least, &mut draws)
                     }
                 });
                 assert_fits(&format!("{trials}, {chance}, {least}"), sample, &edges, |k| {

@@ -1,8 +1,8 @@
-//! Pearson's goodness-of-fit test, for the tests of each law.
+//! Pearson's goodness-of-fit test, for the tests of each distribution.
 
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
-/// Fails if `draws` reject, at the level 1e-4, the law with `P(X >= k) = at_least(k)`.
+/// Fails if `draws` reject, at the level 1e-4, the distribution with `P(X >= k) = at_least(k)`.
 ///
 /// Classes start at the increasing `edges`, and are merged until each expects 10 draws.
 pub fn assert_fits(

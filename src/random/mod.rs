@@ -1,6 +1,6 @@
-//! Keyed random draws, and the laws built on them.
+//! Keyed random draws, and the distributions built on them.
 //!
-//! Nothing here has hidden state: a draw is a function of a key and a counter. Laws use only
+//! Nothing here has hidden state: a draw is a function of a key and a counter. Distributions use only
 //! `libm` and our own polynomials, because the system's maths library differs between CPUs.
 
 pub mod binomial;

@@ -7,18 +7,18 @@ use super::key::low_fraction;
 use crate::numeric::elementary::{confine, floor_to_u64, to_f64};
 use crate::numeric::simd::kernel;
 
-/// A float's cell is the low 7 bits of its exponent and the top 6 of its mantissa.
-const CELLS: usize = 1 << 13;
-const CELL_SHIFT: u32 = 46;
+/// A float's bucket is the low 7 bits of its exponent and the top 6 of its mantissa.
+const BUCKETS: usize = 1 << 13;
+const BUCKET_SHIFT: u32 = 46;
 
-/// `u^(-1/shape)` at the centre of each cell from 2^-126 to 2.
+/// `u^(-1/shape)` at the centre of each bucket from 2^-126 to 2.
 ///
-/// Within a cell `u = centre (1 + r)` with `|r| <= 2^-7`, and six terms of the binomial series
+/// Within a bucket `u = centre (1 + r)` with `|r| <= 2^-7`, and six terms of the binomial series
 /// leave a relative error under 3e-13.
 #[derive(Clone)]
 pub struct Powers {
     power: f64,
-    table: Arc<[f64; CELLS]>,
+    table: Arc<[f64; BUCKETS]>,
 }
 
 impl fmt::Debug for Powers {
@@ -35,7 +35,7 @@ impl Powers {
         let octaves = (-127..=0).map(|exponent| libm::exp2(f64::from(exponent) * power));
         let table: Arc<[f64]> =
             octaves.flat_map(|octave| mantissas.map(|mantissa| octave * mantissa)).collect();
-        Self { power, table: table.try_into().expect("128 octaves of 64 cells") }
+        Self { power, table: table.try_into().expect("128 octaves of 64 buckets") }
     }
 
     /// Draws with `X = scale u^(-1/shape)` for u uniform on `(cut, 1]`, kept within 1 to `longest`.
@@ -61,13 +61,13 @@ struct Terms {
 }
 
 impl Terms {
-    /// The cell of the uniform that `bits` give, and its offset `r`.
+    /// The bucket of the uniform that `bits` give, and its offset `r`.
     #[inline(always)]
     fn locate(&self, bits: u64) -> (u64, f64) {
         let u = self.least + self.step * to_f64(bits);
-        let cell = u.to_bits() >> CELL_SHIFT;
-        let centre = f64::from_bits(cell << CELL_SHIFT | 1 << (CELL_SHIFT - 1));
-        (cell, (u - centre) / centre)
+        let bucket = u.to_bits() >> BUCKET_SHIFT;
+        let centre = f64::from_bits(bucket << BUCKET_SHIFT | 1 << (BUCKET_SHIFT - 1));
+        (bucket, (u - centre) / centre)
     }
 
     /// The uniform part reuses the low half of the bits. Those move X by a slot only where X is
@@ -89,8 +89,8 @@ pub struct Sampler {
 
 impl Sampler {
     pub fn draw(&self, bits: u64) -> u64 {
-        let (cell, r) = self.terms.locate(bits);
-        self.terms.period(self.powers.table[cell as usize % CELLS], r, bits)
+        let (bucket, r) = self.terms.locate(bits);
+        self.terms.period(self.powers.table[bucket as usize % BUCKETS], r, bits)
     }
 
     /// Replaces random bits by the periods that they draw.
@@ -101,16 +101,16 @@ impl Sampler {
 
 kernel! {
     /// The look-ups get a scalar loop of their own, which is faster than vector gathers.
-    fn draw_all(terms: Terms, table: &[f64; CELLS], words: &mut [u64]) {
-        let (mut cells, mut offsets) = ([0; 128], [0.0; 128]);
-        for words in words.chunks_mut(cells.len()) {
-            for ((cell, offset), &bits) in cells.iter_mut().zip(&mut offsets).zip(&*words) {
-                (*cell, *offset) = terms.locate(bits);
+    fn draw_all(terms: Terms, table: &[f64; BUCKETS], words: &mut [u64]) {
+        let (mut buckets, mut offsets) = ([0; 128], [0.0; 128]);
+        for words in words.chunks_mut(buckets.len()) {
+            for ((bucket, offset), &bits) in buckets.iter_mut().zip(&mut offsets).zip(&*words) {
+                (*bucket, *offset) = terms.locate(bits);
             }
-            for cell in &mut cells[..words.len()] {
-                *cell = table[*cell as usize % CELLS].to_bits();
+            for bucket in &mut buckets[..words.len()] {
+                *bucket = table[*bucket as usize % BUCKETS].to_bits();
             }
-            for ((word, &at_centre), &offset) in words.iter_mut().zip(&cells).zip(&offsets) {
+            for ((word, &at_centre), &offset) in words.iter_mut().zip(&buckets).zip(&offsets) {
                 *word = terms.period(f64::from_bits(at_centre), offset, *word);
             }
         }

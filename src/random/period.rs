@@ -1,4 +1,4 @@
-//! Laws of periods that last whole slots.
+//! Distributions of periods that last whole slots.
 //!
 //! The heavy-tailed one is the S distribution of Suárez et al. (2002): `floor(X + U)` with X
 //! Pareto and U uniform, which unlike a rounded Pareto has exactly the mean it is given.
@@ -17,7 +17,7 @@ pub const LONGEST: u64 = 1 << 62;
 /// The S distribution with tail index `shape` in (1, 2).
 ///
 /// It is held as `max(1, floor(X + U))` with X Pareto from `scale`. For `scale >= 1` that is
-/// the paper's `m`. Below, where the paper conditions on a positive result, the same law comes
+/// the paper's `m`. Below, where the paper conditions on a positive result, the same distribution comes
 /// from `scale^shape = (shape - 1)(mean - 1)`, which needs no rejection and cannot underflow.
 #[derive(Debug, Clone, Copy)]
 pub struct HeavyTail {
@@ -27,7 +27,7 @@ pub struct HeavyTail {
 }
 
 impl HeavyTail {
-    /// The law with a mean above 1.
+    /// The distribution with a mean above 1.
     pub fn new(shape: f64, mean: f64) -> Self {
         let weight = (shape - 1.0) * (mean - 1.0);
         let scale =
@@ -87,15 +87,15 @@ kernel! {
     }
 }
 
-/// The law of an ON or OFF period.
+/// The distribution of an ON or OFF period.
 #[derive(Debug, Clone)]
 pub struct Period {
     pub mean: f64,
-    pub law: Law,
+    pub distribution: Distribution,
 }
 
 #[derive(Debug, Clone)]
-pub enum Law {
+pub enum Distribution {
     /// `tail` conditioned on `S <= longest`, which removes the probability `cut`.
     Heavy {
         tail: HeavyTail,
@@ -112,10 +112,10 @@ impl Period {
     pub fn heavy(shape: f64, mean: f64) -> Self {
         let tail = HeavyTail::new(shape, mean);
         let sampler = Powers::new(shape).sampler(tail.scale, 0.0, LONGEST);
-        Self { mean, law: Law::Heavy { tail, longest: None, cut: 0.0, sampler } }
+        Self { mean, distribution: Distribution::Heavy { tail, longest: None, cut: 0.0, sampler } }
     }
 
-    /// The heavy-tailed law conditioned on `S <= longest`, and scaled to keep `mean < longest`.
+    /// The heavy-tailed distribution conditioned on `S <= longest`, and scaled to keep `mean < longest`.
     ///
     /// Removing exactly the top `P(S > longest)` of the Pareto part and capping the rest at
     /// `longest` leaves every probability in proportion, so no draw is rejected.
@@ -130,38 +130,41 @@ impl Period {
         }));
         let cut = tail.at_least(longest + 1);
         let sampler = Powers::new(shape).sampler(tail.scale, cut, longest);
-        Self { mean, law: Law::Heavy { tail, longest: Some(longest), cut, sampler } }
+        Self {
+            mean,
+            distribution: Distribution::Heavy { tail, longest: Some(longest), cut, sampler },
+        }
     }
 
     pub fn geometric(mean: f64) -> Self {
         let per_halving = -std::f64::consts::LN_2 / log1p(-1.0 / mean);
-        Self { mean, law: Law::Geometric { per_halving } }
+        Self { mean, distribution: Distribution::Geometric { per_halving } }
     }
 
     pub fn draw(&self, bits: u64) -> u64 {
-        match self.law {
-            Law::Heavy { ref sampler, .. } => sampler.draw(bits),
-            Law::Geometric { per_halving } => geometric(per_halving, bits),
+        match self.distribution {
+            Distribution::Heavy { ref sampler, .. } => sampler.draw(bits),
+            Distribution::Geometric { per_halving } => geometric(per_halving, bits),
         }
     }
 
     /// Replaces random bits by the periods that they draw.
     pub fn draw_in_place(&self, words: &mut [u64]) {
-        match self.law {
-            Law::Heavy { ref sampler, .. } => sampler.draw_in_place(words),
-            Law::Geometric { per_halving } => draw_geometric(per_halving, words),
+        match self.distribution {
+            Distribution::Heavy { ref sampler, .. } => sampler.draw_in_place(words),
+            Distribution::Geometric { per_halving } => draw_geometric(per_halving, words),
         }
     }
 
     /// What is left of the period in progress at an arbitrary slot, that slot included.
     pub fn draw_residual(&self, bits: u64) -> u64 {
         let u = uniform(bits);
-        match self.law {
-            Law::Geometric { .. } => self.draw(bits),
-            Law::Heavy { longest: Some(longest), .. } => {
+        match self.distribution {
+            Distribution::Geometric { .. } => self.draw(bits),
+            Distribution::Heavy { longest: Some(longest), .. } => {
                 first_where(1, longest, |k| self.residual_beyond(k as f64) < u)
             }
-            Law::Heavy { tail, .. } => {
+            Distribution::Heavy { tail, .. } => {
                 let (excess, knee) = (u * tail.mean, tail.scale.max(1.0));
                 let k = if excess >= tail.excess(knee) {
                     tail.mean - excess
@@ -175,10 +178,10 @@ impl Period {
 
     /// `P(residual > k)`.
     pub fn residual_beyond(&self, k: f64) -> f64 {
-        match self.law {
-            Law::Geometric { per_halving } => libm::exp2(-k / per_halving),
-            Law::Heavy { tail, longest: None, .. } => tail.excess(k) / self.mean,
-            Law::Heavy { tail, longest: Some(longest), cut, .. } => {
+        match self.distribution {
+            Distribution::Geometric { per_halving } => libm::exp2(-k / per_halving),
+            Distribution::Heavy { tail, longest: None, .. } => tail.excess(k) / self.mean,
+            Distribution::Heavy { tail, longest: Some(longest), cut, .. } => {
                 let x = longest as f64;
                 let k = k.min(x);
                 (tail.excess(k) - tail.excess(x) - (x - k) * cut) / ((1.0 - cut) * self.mean)
@@ -188,17 +191,19 @@ impl Period {
 
     /// `P(S >= k)`.
     pub fn at_least(&self, k: u64) -> f64 {
-        match self.law {
-            Law::Geometric { .. } => self.residual_beyond(k.saturating_sub(1) as f64),
-            Law::Heavy { tail, cut, .. } => (tail.at_least(k) - cut).max(0.0) / (1.0 - cut),
+        match self.distribution {
+            Distribution::Geometric { .. } => self.residual_beyond(k.saturating_sub(1) as f64),
+            Distribution::Heavy { tail, cut, .. } => {
+                (tail.at_least(k) - cut).max(0.0) / (1.0 - cut)
+            }
         }
     }
 
     /// A length under which periods are not, on average over any long stretch.
     pub fn typical_least(&self) -> f64 {
-        match self.law {
-            Law::Geometric { .. } => self.mean,
-            Law::Heavy { tail, .. } => tail.scale.max(1.0),
+        match self.distribution {
+            Distribution::Geometric { .. } => self.mean,
+            Distribution::Heavy { tail, .. } => tail.scale.max(1.0),
         }
     }
 }
@@ -228,26 +233,27 @@ mod tests {
         (0..count).map(move |i| Key::new(1, 0).block(lane, i)[0])
     }
 
-    fn laws() -> Vec<Period> {
-        let mut laws = vec![Period::geometric(1.2), Period::geometric(24_990.0)];
+    fn distributions() -> Vec<Period> {
+        let mut distributions = vec![Period::geometric(1.2), Period::geometric(24_990.0)];
         for shape in [1.02, 1.2, 1.4, 1.98] {
-            laws.extend([1.1, 3.0, 10.0, 24_990.0].map(|mean| Period::heavy(shape, mean)));
+            distributions.extend([1.1, 3.0, 10.0, 24_990.0].map(|mean| Period::heavy(shape, mean)));
             let truncations = [(1.5, 2), (10.0, 12), (10.0, 1000)];
-            laws.extend(truncations.map(|(mean, longest)| Period::truncated(shape, mean, longest)));
+            distributions
+                .extend(truncations.map(|(mean, longest)| Period::truncated(shape, mean, longest)));
         }
-        laws
+        distributions
     }
 
     #[test]
     fn the_law_is_the_papers_s_distribution() {
         for (shape, m) in [(1.2, 0.001), (1.4, 0.7), (1.4, 1.0), (1.8, 2.5), (1.1, 40.0)] {
             let mean = 1.0 / (1.0 - paper_r(shape, m, 1.0));
-            let law = Period::heavy(shape, mean);
+            let distribution = Period::heavy(shape, mean);
             assert!((HeavyTail::new(shape, mean).paper_m() / m - 1.0).abs() < 1e-9);
             for k in 1..200 {
                 let r = |k| paper_r(shape, m, k as f64);
-                assert!((law.at_least(k) - mean * (r(k - 1) - r(k))).abs() < 1e-12);
-                assert!((law.residual_beyond(k as f64) - r(k)).abs() < 1e-12);
+                assert!((distribution.at_least(k) - mean * (r(k - 1) - r(k))).abs() < 1e-12);
+                assert!((distribution.residual_beyond(k as f64) - r(k)).abs() < 1e-12);
             }
         }
     }
@@ -260,45 +266,56 @@ mod tests {
 
     #[test]
     fn truncation_keeps_the_mean_and_has_its_own_residual() {
-        for law in laws() {
-            let Law::Heavy { longest: Some(longest), .. } = law.law else { continue };
-            let beyond = |k: u64| (k + 1..=longest + 5).map(|i| law.at_least(i)).sum::<f64>();
-            assert!((beyond(0) / law.mean - 1.0).abs() < 1e-10, "{law:?}");
+        for distribution in distributions() {
+            let Distribution::Heavy { longest: Some(longest), .. } = distribution.distribution
+            else {
+                continue;
+            };
+            let beyond =
+                |k: u64| (k + 1..=longest + 5).map(|i| distribution.at_least(i)).sum::<f64>();
+            assert!((beyond(0) / distribution.mean - 1.0).abs() < 1e-10, "{distribution:?}");
             for k in [1, longest / 2, longest] {
-                assert!((law.residual_beyond(k as f64) - beyond(k) / law.mean).abs() < 1e-10);
+                assert!(
+                    (distribution.residual_beyond(k as f64) - beyond(k) / distribution.mean).abs()
+                        < 1e-10
+                );
             }
         }
     }
 
     #[test]
     fn periods_fit_their_law() {
-        for (lane, law) in (0..).zip(laws()) {
+        for (lane, distribution) in (0..).zip(distributions()) {
             let mut draws: Vec<u64> = bits(lane, 500_000).collect();
-            law.draw_in_place(&mut draws);
-            assert_fits(&format!("{law:?}"), draws.into_iter(), &edges(), |k| law.at_least(k));
+            distribution.draw_in_place(&mut draws);
+            assert_fits(&format!("{distribution:?}"), draws.into_iter(), &edges(), |k| {
+                distribution.at_least(k)
+            });
         }
     }
 
     #[test]
     fn residuals_fit_their_law() {
-        for (lane, law) in (100..).zip(laws()) {
-            let draws = bits(lane, 50_000).map(|bits| law.draw_residual(bits));
-            assert_fits(&format!("{law:?}"), draws, &edges(), |k| {
-                law.residual_beyond((k - 1) as f64)
+        for (lane, distribution) in (100..).zip(distributions()) {
+            let draws = bits(lane, 50_000).map(|bits| distribution.draw_residual(bits));
+            assert_fits(&format!("{distribution:?}"), draws, &edges(), |k| {
+                distribution.residual_beyond((k - 1) as f64)
             });
         }
     }
 
     #[test]
     fn vector_kernels_equal_their_scalar_twins_at_the_extremes_too() {
-        for law in laws() {
+        for distribution in distributions() {
             let words: Vec<u64> =
                 [0, 1, u64::MAX, 1 << 32].into_iter().chain(bits(0, 999)).collect();
             let mut draws = words.clone();
-            law.draw_in_place(&mut draws);
-            assert!(words.iter().map(|&bits| law.draw(bits)).eq(draws.iter().copied()));
+            distribution.draw_in_place(&mut draws);
+            assert!(words.iter().map(|&bits| distribution.draw(bits)).eq(draws.iter().copied()));
             assert!(draws.iter().all(|draw| (1..=LONGEST).contains(draw)));
-            assert!(words.iter().all(|&bits| (1..=LONGEST).contains(&law.draw_residual(bits))));
+            assert!(
+                words.iter().all(|&bits| (1..=LONGEST).contains(&distribution.draw_residual(bits)))
+            );
         }
     }
 }

@@ -63,37 +63,39 @@ impl Poisson {
     }
 }
 
-/// Marks a guide cell that holds a threshold.
+/// Marks a guide bucket that holds a threshold.
 const MIXED: u16 = u16::MAX;
 
 /// A Poisson draw for every slot, at 16 random bits each.
 ///
 /// Those are the leading bits of the uniform. In the few cases where they leave the value open,
-/// the other 48 come from a second block, so the law is that of [`Poisson`] exactly.
+/// the other 48 come from a second block, so the distribution is that of [`Poisson`] exactly.
 pub struct PoissonSeries {
-    pub law: Poisson,
+    pub distribution: Poisson,
     key: Key,
-    /// The value less `law.least` for each cell of leading bits.
+    /// The value less `distribution.least` for each bucket of leading bits.
     guide: Vec<u16>,
 }
 
 impl PoissonSeries {
     /// The mean must be at most 1e7, so that values lie within 2^16 of each other.
     pub fn new(mean: f64, key: Key) -> Self {
-        let law = Poisson::new(mean);
-        let cells = ((4.0 + 7.0 * mean.sqrt()) as usize * 128).next_power_of_two().min(1 << 16);
-        let (width, mut index) = (u64::MAX / cells as u64, 0);
-        let cell = |cell: usize| {
-            let first = cell as u64 * (width + 1);
-            index +=
-                law.thresholds[index..].iter().take_while(|&&threshold| threshold < first).count();
-            if law.thresholds[index] >= first + width { index as u16 } else { MIXED }
+        let distribution = Poisson::new(mean);
+        let buckets = ((4.0 + 7.0 * mean.sqrt()) as usize * 128).next_power_of_two().min(1 << 16);
+        let (width, mut index) = (u64::MAX / buckets as u64, 0);
+        let bucket = |bucket: usize| {
+            let first = bucket as u64 * (width + 1);
+            index += distribution.thresholds[index..]
+                .iter()
+                .take_while(|&&threshold| threshold < first)
+                .count();
+            if distribution.thresholds[index] >= first + width { index as u16 } else { MIXED }
         };
-        let guide = (0..cells).map(cell).collect();
-        Self { law, key, guide }
+        let guide = (0..buckets).map(bucket).collect();
+        Self { distribution, key, guide }
     }
 
-    /// Draws for the slots from `first` on, less `law.least`. Each block of `out` is eight slots,
+    /// Draws for the slots from `first` on, less `distribution.least`. Each block of `out` is eight slots,
     /// and `first` is a multiple of eight.
     pub fn fill<'a>(&self, first: i64, out: &'a mut [[u64; 2]]) -> &'a [u16] {
         blocks_in_order(self.key, 0, (first >> 3) as u64, out);
@@ -105,11 +107,11 @@ impl PoissonSeries {
     #[cold]
     fn settle(&self, slot: i64, lead: u16) -> u16 {
         let first = u64::from(lead) << 48;
-        let index = self.law.index(first);
-        if self.law.thresholds[index] >= first | u64::MAX >> 16 {
+        let index = self.distribution.index(first);
+        if self.distribution.thresholds[index] >= first | u64::MAX >> 16 {
             return index as u16;
         }
-        self.law.index(first | self.key.block(1, slot as u64)[0] >> 16) as u16
+        self.distribution.index(first | self.key.block(1, slot as u64)[0] >> 16) as u16
     }
 }
 
@@ -154,20 +156,23 @@ mod tests {
         for mean in MEANS {
             let (key, first) = (Key::new(3, 0), -4000);
             let series = PoissonSeries::new(mean, key);
-            assert!(series.law.thresholds.len() < usize::from(MIXED));
+            assert!(series.distribution.thresholds.len() < usize::from(MIXED));
             let mut blocks = vec![[0; 2]; 50_001];
             let draws: Vec<u64> = series
                 .fill(first, &mut blocks)
                 .iter()
-                .map(|&value| series.law.least + u64::from(value))
+                .map(|&value| series.distribution.least + u64::from(value))
                 .collect();
             for (slot, &draw) in (first..).zip(&draws) {
                 let lead =
                     key.block(0, (slot >> 3) as u64)[(slot >> 2 & 1) as usize] >> (16 * (slot & 3));
-                assert_eq!(draw, series.law.draw(lead << 48 | key.block(1, slot as u64)[0] >> 16));
+                assert_eq!(
+                    draw,
+                    series.distribution.draw(lead << 48 | key.block(1, slot as u64)[0] >> 16)
+                );
             }
             let step = (mean.sqrt() / 20.0).ceil() as u64;
-            let edges: Vec<u64> = (0..400).map(|i| series.law.least + i * step).collect();
+            let edges: Vec<u64> = (0..400).map(|i| series.distribution.least + i * step).collect();
             assert_fits(&format!("mean {mean}"), draws.into_iter(), &edges, at_least(mean));
         }
     }

@@ -5,6 +5,7 @@ use std::error::Error as _;
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
+use super::REQUEST_ID;
 use crate::error::Error;
 
 /// Statuses travel in headers, which peers limit to a few kilobytes.
@@ -56,9 +57,84 @@ impl From<Status> for Error {
             }
             Code::ResourceExhausted => Self::Limit(message),
             Code::Unavailable | Code::Cancelled | Code::Unknown => Self::Unavailable(message),
-            Code::Internal if message.contains("Unexpected EOF") => Self::Unavailable(message),
+            // Our servers end every call with its id. Without one, the status comes from the
+            // transport, which found the stream cut off inside a message.
+            Code::Internal if !status.metadata().contains_key(REQUEST_ID) => {
+                Self::Unavailable(message)
+            }
             Code::Unauthenticated => Self::Unauthenticated(message),
             code => Self::Failed(format!("{code:?}: {message}")),
         }
+    }
+}
+
+/// Marks a status as [`TaskError::Request`], in a `google.rpc.ErrorInfo`.
+const REQUEST_AT_FAULT: &str = "REQUEST_AT_FAULT";
+
+/// Why a worker did not finish a task.
+#[derive(Debug, PartialEq)]
+pub enum TaskError {
+    /// The work itself showed the request to be invalid, as it would on any worker.
+    Request(Error),
+    /// The worker refused the task, or failed at it. Another may not.
+    Worker(Error),
+}
+
+impl TaskError {
+    /// The error of a task that had begun to run.
+    pub fn of_work(error: Error) -> Self {
+        if let Error::Invalid { .. } = error { Self::Request(error) } else { Self::Worker(error) }
+    }
+}
+
+impl From<Error> for TaskError {
+    fn from(error: Error) -> Self {
+        Self::Worker(error)
+    }
+}
+
+impl From<TaskError> for Status {
+    fn from(error: TaskError) -> Self {
+        match error {
+            TaskError::Worker(error) => error.into(),
+            TaskError::Request(error) => {
+                let status = Status::from(error);
+                let mut details = status.get_error_details();
+                details.set_error_info(REQUEST_AT_FAULT, "selfsim", []);
+                Status::with_error_details(status.code(), status.message(), details)
+            }
+        }
+    }
+}
+
+impl From<Status> for TaskError {
+    fn from(status: Status) -> Self {
+        match status.get_details_error_info() {
+            Some(info) if info.reason == REQUEST_AT_FAULT => Self::Request(status.into()),
+            _ => Self::Worker(status.into()),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn whose_fault_it_is_crosses_the_wire_whatever_the_field() {
+        for side in [TaskError::Request, TaskError::Worker] {
+            for field in ["view", "states"] {
+                let error = || side(Error::invalid(field, "got 1"));
+                assert_eq!(TaskError::from(Status::from(error())), error());
+            }
+        }
+    }
+
+    #[test]
+    fn only_an_internal_error_that_a_server_sent_is_final() {
+        let mut status = Status::internal("any words");
+        assert!(matches!(status.clone().into(), Error::Unavailable(_)));
+        status.metadata_mut().insert(REQUEST_ID, "1".parse().unwrap());
+        assert!(matches!(status.into(), Error::Failed(_)));
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::AddAssign;
 
-use super::chunk::MOST_VALUES;
+use super::chunk::MAX_VALUES;
 use super::{Chunk, Column, Data, Span};
 use crate::error::{Error, Result};
 
@@ -45,8 +45,8 @@ impl Grid {
     /// Cuts a chunk that is binned on this grid into parts of a deliverable size.
     pub fn split(self, chunk: Chunk) -> impl Iterator<Item = Chunk> {
         let rows = chunk.data.rows();
-        let firsts = (0..rows).step_by(MOST_VALUES);
-        firsts.map(move |first| self.part(&chunk, first..rows.min(first + MOST_VALUES)))
+        let firsts = (0..rows).step_by(MAX_VALUES);
+        firsts.map(move |first| self.part(&chunk, first..rows.min(first + MAX_VALUES)))
     }
 }
 

@@ -1,7 +1,7 @@
 //! From bursts to the number of them in progress.
 
 use super::piece::{Piece, Runs, unpack};
-use crate::numeric::sort::Sorter;
+use crate::numeric::sort::{Sorter, total_len};
 
 /// With no more slots than this to a burst, visiting every slot beats sorting the edges.
 const DENSE: u64 = 4;
@@ -23,7 +23,7 @@ pub struct Overlay {
 impl Overlay {
     /// The sum of `bursts` over `length` slots, as runs or as counts.
     pub fn sum(&mut self, length: u64, bursts: &[&[u64]]) -> Piece<'_> {
-        let count: usize = bursts.iter().map(|part| part.len()).sum();
+        let count = total_len(bursts);
         if length <= DENSE * count as u64 {
             self.sum_by_slot(length as usize, bursts);
             Piece::Counts(&self.counts)

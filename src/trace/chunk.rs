@@ -1,17 +1,17 @@
 //! The unit in which a trace is delivered.
 
-use super::{Column, Reals, Span};
+use super::{Arrivals, Column, Reals, Span};
 
-/// Most values in a chunk of one column, which keeps it under 1 MiB in either encoding.
-pub const MOST_VALUES: usize = 96 * 1024;
-/// Most rows in a chunk of two columns.
-pub const MOST_PAIRS: usize = MOST_VALUES / 2;
+/// The maximum number of values in a chunk of one column, which keeps it under 1 MiB in either encoding.
+pub const MAX_VALUES: usize = 96 * 1024;
+/// The maximum number of rows in a chunk of two columns.
+pub const MAX_PAIRS: usize = MAX_VALUES / 2;
 
 /// A part of a trace. Chunks follow each other with no gap; where they are cut means nothing.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Chunk {
-    /// The first slot covered (the first packet, for ethernet).
+    /// The first slot covered. The header's [`Axis`](crate::proto::Axis) says what slots count.
     pub start: u64,
     /// The number of slots covered.
     pub length: u64,
@@ -34,13 +34,15 @@ pub enum Data {
     Counts(Column),
     /// A real number for each slot or bin.
     Samples(Reals),
-    /// Packets in order of time.
+    /// Packets in order of time. [`Data::arrivals`] reads these and the next alike.
     Packets {
         /// Nanoseconds from slot 0, rounded down.
         times_ns: Column,
         /// Bytes.
         sizes: Column,
     },
+    /// Packets, flows or requests that have columns beyond a time and a size.
+    Arrivals(Arrivals),
 }
 
 impl Chunk {
@@ -67,13 +69,36 @@ impl Chunk {
 }
 
 impl Data {
-    /// The number of runs, values or packets.
+    /// The number of runs, values or arrivals.
     pub fn rows(&self) -> usize {
         match self {
             Self::Runs { levels: column, .. }
             | Self::Counts(column)
             | Self::Packets { sizes: column, .. } => column.len(),
             Self::Samples(values) => values.len(),
+            Self::Arrivals(arrivals) => arrivals.len(),
+        }
+    }
+
+    /// The rows of the packets view, whichever columns they have. No values are copied.
+    pub fn arrivals(&self) -> Option<Arrivals> {
+        match self {
+            Self::Packets { times_ns, sizes } => {
+                Some(Arrivals::new(times_ns.clone(), sizes.clone()))
+            }
+            Self::Arrivals(arrivals) => Some(arrivals.clone()),
+            _ => None,
+        }
+    }
+
+    /// The columns of whole numbers, in the order of the header's names. Samples have none.
+    pub fn columns(&self) -> Vec<&Column> {
+        match self {
+            Self::Runs { levels, durations } => vec![levels, durations],
+            Self::Counts(values) => vec![values],
+            Self::Samples(_) => Vec::new(),
+            Self::Packets { times_ns, sizes } => vec![times_ns, sizes],
+            Self::Arrivals(arrivals) => arrivals.columns().collect(),
         }
     }
 
@@ -84,10 +109,23 @@ impl Data {
                 Self::Runs { levels: cut(levels), durations: cut(durations) }
             }
             Self::Counts(values) => Self::Counts(cut(values)),
+            Self::Arrivals(arrivals) => Self::Arrivals(arrivals.slice(rows.clone())),
             Self::Samples(values) => Self::Samples(values.slice(rows.clone())),
             Self::Packets { times_ns, sizes } => {
                 Self::Packets { times_ns: cut(times_ns), sizes: cut(sizes) }
             }
+        }
+    }
+}
+
+impl crate::proto::View {
+    /// The names of its columns, unless the model's arrivals have their own.
+    pub(crate) fn usual_columns(self) -> &'static [&'static str] {
+        match self {
+            Self::Runs => &["level", "duration"],
+            Self::Samples => &["value"],
+            Self::Packets => &["time_ns", "bytes"],
+            _ => &["count"],
         }
     }
 }

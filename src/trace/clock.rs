@@ -16,7 +16,7 @@ impl Clock {
         Self { nanos: nanos / divisor, ticks: ticks / divisor }
     }
 
-    /// The clock whose tick is the time to send `bytes` at `rate` bits a second.
+    /// The clock whose tick is the time to send `bytes` at `rate` bits per second.
     pub fn sending(bytes: u128, rate: u64) -> Self {
         Self::new(bytes * 8_000_000_000, rate.into())
     }

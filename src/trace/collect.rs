@@ -1,7 +1,7 @@
 //! Gathers a slice's pieces into chunks of the wanted form.
 
 use super::bins::{Bins, Grid};
-use super::chunk::{MOST_PAIRS, MOST_VALUES};
+use super::chunk::{MAX_PAIRS, MAX_VALUES};
 use super::column::pack_u32;
 use super::piece::Runs;
 use super::{Chunk, Column, Data, Span};
@@ -15,6 +15,8 @@ pub enum Form {
     Runs,
     Counts(Grid),
     Samples(Grid),
+    /// A row for each timed arrival.
+    Arrivals,
 }
 
 enum Gathering {
@@ -26,7 +28,7 @@ enum Gathering {
 }
 
 /// Collects whole-number traffic.
-pub struct Cells {
+pub struct Counts {
     chunks: Vec<Chunk>,
     gathering: Gathering,
     /// The first slot not yet in a chunk of runs or of single slots.
@@ -35,13 +37,13 @@ pub struct Cells {
     total: u64,
 }
 
-impl Cells {
+impl Counts {
     pub fn new(form: Form, start: u64) -> Self {
         let gathering = match form {
             Form::Runs => Gathering::Runs,
             Form::Counts(Grid { width: 1, .. }) => Gathering::Slots,
             Form::Counts(grid) => Gathering::Bins(Bins::new(grid, start)),
-            Form::Totals | Form::Samples(_) => Gathering::Nothing,
+            Form::Totals | Form::Samples(_) | Form::Arrivals => Gathering::Nothing,
         };
         Self { chunks: Vec::new(), gathering, position: start, runs: Runs::default(), total: 0 }
     }
@@ -52,7 +54,7 @@ impl Cells {
             Gathering::Nothing => {}
             Gathering::Runs => {
                 for (levels, durations) in
-                    runs.levels.chunks(MOST_PAIRS).zip(runs.durations.chunks(MOST_PAIRS))
+                    runs.levels.chunks(MAX_PAIRS).zip(runs.durations.chunks(MAX_PAIRS))
                 {
                     self.push_runs(levels.into(), durations.into(), durations.iter().sum());
                 }
@@ -65,7 +67,7 @@ impl Cells {
             Gathering::Bins(bins) => {
                 for (level, duration) in runs.iter() {
                     bins.add_run(level, duration);
-                    if bins.ready() >= MOST_VALUES {
+                    if bins.ready() >= MAX_VALUES {
                         self.chunks.extend(bins.take_counts());
                     }
                 }
@@ -84,11 +86,11 @@ impl Cells {
                 return;
             }
             Gathering::Slots => {
-                counts.chunks(MOST_VALUES).for_each(|counts| self.push_slots(counts.into()))
+                counts.chunks(MAX_VALUES).for_each(|counts| self.push_slots(counts.into()))
             }
             Gathering::Bins(bins) => {
                 bins.add(counts);
-                if bins.ready() >= MOST_VALUES / 2 {
+                if bins.ready() >= MAX_VALUES / 2 {
                     self.chunks.extend(bins.take_counts());
                 }
             }
@@ -96,7 +98,7 @@ impl Cells {
         self.total += counts.iter().sum::<u64>();
     }
 
-    /// Adds periods that are busy (one cell a slot) and idle in turn, a busy one first.
+    /// Adds periods that are busy (one cell per slot) and idle in turn, a busy one first.
     /// Only the first and the last may be empty.
     pub fn add_busy_and_idle(&mut self, periods: &[[u32; 2]]) {
         self.total += u64::from(periods.iter().map(|&[busy, _]| busy).sum::<u32>());
@@ -104,12 +106,12 @@ impl Cells {
         match &mut self.gathering {
             Gathering::Nothing => {}
             Gathering::Runs => {
-                static LEVELS: [[u8; 2]; MOST_PAIRS / 2 + 1] = [[1, 0]; MOST_PAIRS / 2 + 1];
+                static LEVELS: [[u8; 2]; MAX_PAIRS / 2 + 1] = [[1, 0]; MAX_PAIRS / 2 + 1];
                 let levels = bytes::Bytes::from_static(LEVELS.as_flattened());
                 let levels = Column::from_bytes(1, levels).expect("bytes are a column of width 1");
                 let first = usize::from(durations[0] == 0);
                 let end = durations.len() - usize::from(durations[durations.len() - 1] == 0);
-                for durations in durations[first..end].chunks(MOST_PAIRS) {
+                for durations in durations[first..end].chunks(MAX_PAIRS) {
                     let length = durations.iter().sum::<u32>().into();
                     self.push_runs(
                         levels.slice(first..first + durations.len()),
@@ -126,7 +128,7 @@ impl Cells {
                 for &[busy, idle] in periods {
                     bins.add_run(1, busy.into());
                     bins.add_run(0, idle.into());
-                    if bins.ready() >= MOST_VALUES {
+                    if bins.ready() >= MAX_VALUES {
                         self.chunks.extend(bins.take_counts());
                     }
                 }
@@ -142,10 +144,10 @@ impl Cells {
     ) {
         let mut counts = Vec::new();
         for (level, mut duration) in runs {
-            while duration > (MOST_VALUES - counts.len()) as u64 {
-                duration -= (MOST_VALUES - counts.len()) as u64;
-                counts.resize(MOST_VALUES, level);
-                let full = std::mem::replace(&mut counts, Vec::with_capacity(MOST_VALUES));
+            while duration > (MAX_VALUES - counts.len()) as u64 {
+                duration -= (MAX_VALUES - counts.len()) as u64;
+                counts.resize(MAX_VALUES, level);
+                let full = std::mem::replace(&mut counts, Vec::with_capacity(MAX_VALUES));
                 self.push_slots(column(full));
             }
             counts.resize(counts.len() + duration as usize, level);

@@ -1,5 +1,6 @@
 //! Columns of numbers held as little-endian bytes, the form in which they also travel.
 
+use std::borrow::Cow;
 use std::ops::{BitOr, Range};
 
 use bytemuck::Pod;
@@ -17,6 +18,26 @@ compile_error!("selfsim keeps its columns in little-endian order");
 pub struct Column {
     width: usize,
     bytes: Bytes,
+}
+
+/// A column's values at their own width.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Integers<'a> {
+    /// One byte each.
+    U8(Cow<'a, [u8]>),
+    /// Two bytes each.
+    U16(Cow<'a, [u16]>),
+    /// Four bytes each.
+    U32(Cow<'a, [u32]>),
+    /// Eight bytes each.
+    U64(Cow<'a, [u64]>),
+}
+
+/// `bytes` as numbers. They are copied only if they are not aligned.
+fn cast<T: Pod>(bytes: &[u8]) -> Cow<'_, [T]> {
+    let copied =
+        |_| bytes.chunks_exact(size_of::<T>()).map(bytemuck::pod_read_unaligned::<T>).collect();
+    bytemuck::try_cast_slice(bytes).map_or_else(copied, Cow::Borrowed)
 }
 
 /// Evaluates `$body` with `$values` as an iterator over the column, specialised to its width.
@@ -98,6 +119,51 @@ impl Column {
         Self { width: size_of::<T>(), bytes: into_bytes(values) }
     }
 
+    /// The values of one or more columns in turn.
+    pub(crate) fn concat(parts: Vec<&Self>) -> Self {
+        fn joined<T: Pod + Send>(parts: &[&Column]) -> Column {
+            Column::from_vec(
+                parts.iter().map(|part| cast::<T>(&part.bytes)).collect::<Vec<_>>().concat(),
+            )
+        }
+        match parts[0].width {
+            _ if parts.len() == 1 => parts[0].clone(),
+            width if parts.iter().any(|part| part.width != width) => {
+                parts.iter().map(|part| part.widened()).collect::<Vec<_>>().concat()[..].into()
+            }
+            1 => joined::<u8>(&parts),
+            2 => joined::<u16>(&parts),
+            4 => joined::<u32>(&parts),
+            _ => joined::<u64>(&parts),
+        }
+    }
+
+    /// The bytes in each value: 1, 2, 4 or 8.
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    /// The values as little-endian bytes, with no copy.
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    /// The values as a slice. A column that was made in this process is always borrowed; one
+    /// from a server is copied if its bytes are not aligned.
+    pub fn as_slice(&self) -> Integers<'_> {
+        match self.width {
+            1 => Integers::U8(cast(&self.bytes)),
+            2 => Integers::U16(cast(&self.bytes)),
+            4 => Integers::U32(cast(&self.bytes)),
+            _ => Integers::U64(cast(&self.bytes)),
+        }
+    }
+
+    /// The values in 64 bits, copied only if they are narrower.
+    pub(crate) fn widened(&self) -> Cow<'_, [u64]> {
+        if self.width == 8 { cast(&self.bytes) } else { self.to_vec().into() }
+    }
+
     pub(crate) fn into_parts(self) -> (usize, Bytes) {
         (self.width, self.bytes)
     }
@@ -145,11 +211,11 @@ impl Column {
         }
     }
 
-    pub(crate) fn least(&self) -> u64 {
+    pub(crate) fn minimum(&self) -> u64 {
         with_values!(self, |values| values.fold(u64::MAX, u64::min))
     }
 
-    pub(crate) fn most(&self) -> u64 {
+    pub(crate) fn maximum(&self) -> u64 {
         with_values!(self, |values| values.fold(0, u64::max))
     }
 
@@ -191,6 +257,16 @@ impl Reals {
 
     pub(crate) fn bytes(&self) -> &Bytes {
         &self.0
+    }
+
+    /// The values as little-endian bytes, with no copy.
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    /// The values as a slice, borrowed as by [`Column::as_slice`].
+    pub fn as_slice(&self) -> Cow<'_, [f64]> {
+        cast(&self.0)
     }
 
     /// The number of values.

@@ -116,6 +116,7 @@ impl Sink for Gather {
                 self.position += more.len() as u64;
             }
             Piece::Bursts { .. } => unreachable!("converted above"),
+            Piece::Arrivals { .. } => unreachable!("arrivals are gathered as their amounts"),
         }
         if self.position == self.length {
             self.position = 0;

@@ -1,5 +1,8 @@
-//! Runs, counts, samples and packets, and the views between them.
+//! Runs, counts, samples and timed arrivals, and the views between them.
 
+pub mod arrival_bins;
+pub mod arrivals;
+pub mod batch;
 pub mod bins;
 pub mod bursts;
 pub mod chunk;
@@ -12,11 +15,15 @@ pub mod piece;
 pub mod pool;
 pub mod time_bins;
 
+pub use arrivals::Arrivals;
 pub use chunk::{Chunk, Data};
-pub use column::{Column, Reals};
+pub use column::{Column, Integers, Reals};
 
 /// The first slot that no trace reaches. It leaves room to add two periods to any time.
 pub const END_OF_TIME: u64 = 1 << 62;
+
+/// With at most 2^22 cells per slot for burst models, this keeps a slice's cells within 64 bits.
+pub const LONGEST_SLICE: u64 = 1 << 38;
 
 /// The slots from `start` up to but not including `end`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -26,6 +33,9 @@ pub struct Span {
 }
 
 impl Span {
+    /// Every slot there is.
+    pub const ALL: Self = Self { start: 0, end: END_OF_TIME };
+
     pub fn new(start: u64, length: u64) -> Self {
         Self { start, end: start + length }
     }

@@ -1,12 +1,12 @@
 //! The packets view of cells: one packet a cell, spread evenly over its slot.
 
-use super::chunk::MOST_PAIRS;
+use super::chunk::MAX_PAIRS;
 use super::clock::Clock;
 use super::{Chunk, Column, Data, Span};
 use crate::error::{Error, Result};
 
-/// Most cells in one slot. A chunk holds whole slots, and must stay under 4 MiB.
-pub const MOST_IN_A_SLOT: u64 = 200_000;
+/// The maximum number of cells in one slot. A chunk holds whole slots, and must stay under 4 MiB.
+pub const MAX_PER_SLOT: u64 = 200_000;
 
 /// The error for a packet that is later than 64 bits of nanoseconds can say.
 pub fn past_the_clock(slot: u64) -> Error {
@@ -38,19 +38,19 @@ impl Packets {
 
     fn next_chunk(&mut self) -> Result<Chunk> {
         let start = self.position;
-        let mut times = Vec::with_capacity(MOST_PAIRS);
-        while self.run < self.levels.len() && times.len() < MOST_PAIRS {
+        let mut times = Vec::with_capacity(MAX_PAIRS);
+        while self.run < self.levels.len() && times.len() < MAX_PAIRS {
             let (level, duration) = (self.levels.at(self.run), self.durations.at(self.run));
             let mut slots = duration - self.done;
             if level > 0 {
-                if level > MOST_IN_A_SLOT {
+                if level > MAX_PER_SLOT {
                     let problem = format!(
-                        "slot {} holds {level} cells, but the packets view takes at most {MOST_IN_A_SLOT}",
+                        "slot {} holds {level} cells, but the packets view takes at most {MAX_PER_SLOT}",
                         self.position
                     );
                     return Err(Error::invalid("view", problem));
                 }
-                let room = (MOST_PAIRS - times.len()) as u64;
+                let room = (MAX_PAIRS - times.len()) as u64;
                 if slots.saturating_mul(level) > room {
                     slots = room.div_ceil(level);
                 }

@@ -1,5 +1,6 @@
 //! The forms in which a model hands over a slice, a cache-sized piece at a time.
 
+use super::batch::Batch;
 use crate::error::Result;
 
 /// The longest piece of bursts, whose offsets and durations must fit in 32 bits.
@@ -15,13 +16,18 @@ pub enum Piece<'a> {
     Runs(&'a Runs),
     Counts(&'a [u64]),
     Samples(Vec<f64>),
+    /// The arrivals that are offered in the next `length` slots.
+    Arrivals {
+        length: u64,
+        batch: &'a Batch,
+    },
 }
 
 impl Piece<'_> {
     /// The number of slots.
     pub fn length(&self) -> u64 {
         match self {
-            Self::Bursts { length, .. } => *length,
+            Self::Bursts { length, .. } | Self::Arrivals { length, .. } => *length,
             Self::Runs(runs) => runs.durations.iter().sum(),
             Self::Counts(counts) => counts.len() as u64,
             Self::Samples(samples) => samples.len() as u64,
@@ -34,12 +40,12 @@ pub trait Sink {
     fn take(&mut self, piece: Piece<'_>) -> Result<()>;
 
     /// Fails if the result is no longer wanted. Long work calls it now and then.
-    fn proceed(&self) -> Result<()> {
+    fn check_cancelled(&self) -> Result<()> {
         Ok(())
     }
 }
 
-/// One cell a slot for `duration` slots, from `offset` slots into a piece.
+/// One cell per slot for `duration` slots, from `offset` slots into a piece.
 #[inline(always)]
 pub fn burst(offset: u64, duration: u64) -> u64 {
     offset << 32 | duration

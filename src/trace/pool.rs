@@ -3,9 +3,10 @@
 use super::gather::Gather;
 use super::piece::{LONGEST_TILE, Piece, Runs, Sink, burst};
 use crate::error::Result;
+use crate::numeric::sort::total_len;
 
 /// Pieces that would take the pool past this many bursts are summed as they come.
-const MOST_BURSTS: usize = 1 << 20;
+const MAX_BURSTS: usize = 1 << 20;
 
 /// A sink that sums each slice given to it into one, and keeps bursts as bursts if it can.
 pub struct Pool {
@@ -52,8 +53,7 @@ impl Sink for Pool {
         match piece {
             Piece::Bursts { bursts, .. }
                 if self.length <= LONGEST_TILE
-                    && bursts.iter().map(|part| part.len()).sum::<usize>()
-                        <= MOST_BURSTS - self.bursts.len() =>
+                    && total_len(bursts) <= MAX_BURSTS - self.bursts.len() =>
             {
                 let shift = burst(self.position, 0);
                 for part in bursts {
@@ -83,7 +83,7 @@ mod tests {
     /// The middle piece of the first slice is too large to pool, and the last slice is counts.
     #[test]
     fn pooled_and_summed_pieces_add_up() {
-        let crowd = vec![burst(1, 1); MOST_BURSTS];
+        let crowd = vec![burst(1, 1); MAX_BURSTS];
         let slices: [&[(u64, &[u64])]; 2] = [
             &[(3, &[burst(0, 2), burst(1, 2)]), (2, &crowd), (1, &[burst(0, 1)])],
             &[(6, &[burst(2, 4)])],
@@ -95,7 +95,7 @@ mod tests {
             }
             pool.take(Piece::Counts(&[10, 0, 0, 0, 0, 20])).unwrap();
             pool.pass_on(&mut sum).unwrap();
-            assert_eq!(sum.into_counts(), [11, 2, 2, 1, 1 + MOST_BURSTS as u64, 22]);
+            assert_eq!(sum.into_counts(), [11, 2, 2, 1, 1 + MAX_BURSTS as u64, 22]);
         }
     }
 }

@@ -3,7 +3,7 @@
 //! A chunk of bins runs from the bin of its first slot or packet up to the bin of the next
 //! chunk's, so that a stream resumed at a chunk's end neither repeats nor skips an empty bin.
 
-use super::chunk::MOST_VALUES;
+use super::chunk::MAX_VALUES;
 use super::clock::Clock;
 use super::{Chunk, Span};
 
@@ -58,7 +58,7 @@ impl TimeBins {
                 border += width;
             }
             (self.closed, self.border_ns) = (self.position, Some(border));
-            if self.values.len() >= MOST_VALUES / 2 {
+            if self.values.len() >= MAX_VALUES / 2 {
                 self.flush(chunks);
             }
         }

@@ -4,7 +4,9 @@ use selfsim::proto::{GenerateRequest, View};
 use selfsim::{Coordinator, Event};
 
 use crate::support::process::Server;
-use crate::support::{Collected, collect, coordinator, expand, generate, request, viewed};
+use crate::support::{
+    Collected, assert_mentions, collect, coordinator, expand, generate, refusal, request, viewed,
+};
 
 const LENGTH: u64 = 30_000;
 
@@ -42,34 +44,68 @@ pub fn specs() -> Vec<String> {
         .collect()
 }
 
-/// Requests for each spec in each view that it has, with bins of slots and of time.
+/// The views that each model must offer, its default first. It must refuse the others.
+fn views(spec: &str) -> &'static [View] {
+    use View::{ArrivalCounts, Cells, Counts, Packets, Runs, Samples};
+    let has = |text| spec.contains(text);
+    match spec.lines().find_map(|line| line.strip_prefix('[')?.strip_suffix(']')).unwrap() {
+        "onoff" | "ppbp" | "markov" => &[Runs, Counts, Samples, Packets],
+        "mginf" | "poisson" => &[Counts, Runs, Samples, Packets],
+        "fgn" | "farima" => &[Samples, Runs, Counts, Packets],
+        "ethernet" => &[Packets, Counts, Samples, ArrivalCounts, Cells],
+        "mix" if has("fgn") => &[Samples, Runs, Counts, Packets],
+        "mix" if has("poisson") => &[Counts, Runs, Samples, Packets],
+        "mix" => &[Runs, Counts, Samples, Packets],
+        model => panic!("say which views {model} offers"),
+    }
+}
+
+#[test]
+fn each_model_offers_its_views_and_refuses_the_others() {
+    for spec in specs() {
+        let default = selfsim::describe(spec.parse().unwrap()).unwrap().default_view();
+        assert_eq!(default, views(&spec)[0], "{spec}");
+        for view in (1..).map_while(|number| View::try_from(number).ok()) {
+            let request = viewed(view, request(&spec, 50));
+            if views(&spec).contains(&view) {
+                assert_eq!(generate(request).summary.length, 50);
+            } else {
+                assert_mentions(&refusal(request), &["view", "one of"]);
+            }
+        }
+    }
+}
+
+/// Requests for each spec in each of its views, and with bins of slots and of time.
 fn requests() -> Vec<GenerateRequest> {
     let mut requests = Vec::new();
     for spec in specs() {
         let plain = request(&spec, LENGTH);
         let theory = selfsim::describe(plain.spec.clone().unwrap()).unwrap();
-        let mut forms = vec![
-            plain.clone(),
-            viewed(View::Counts, plain.clone()),
-            GenerateRequest { bin: Some(700), ..plain.clone() },
-        ];
-        forms.push(GenerateRequest {
-            bin_ns: Some((theory.slot_seconds * 40.5e9) as u64),
-            ..plain.clone()
-        });
-        forms.extend([View::Runs, View::Cells].map(|view| viewed(view, plain.clone())));
-        forms.extend((theory.mean < 5.0).then(|| viewed(View::Packets, plain.clone())));
-        let valid: Vec<_> =
-            forms.into_iter().filter(|form| coordinator().generate(form.clone()).is_ok()).collect();
-        assert!(valid.len() >= 4, "{spec}");
-        requests.extend(valid);
+        let has_arrivals = theory.default_view() == View::Packets;
+        // A row for each cell of a crowded model would be millions of rows.
+        let is_quick = |view: &&View| **view != View::Packets || has_arrivals || theory.mean < 5.0;
+        requests
+            .extend(views(&spec).iter().filter(is_quick).map(|&view| viewed(view, plain.clone())));
+        requests.push(GenerateRequest { bin: Some(700), ..plain.clone() });
+
+        let split_slots =
+            GenerateRequest { bin_ns: Some((theory.slot_seconds * 40.5e9) as u64), ..plain };
+        if has_arrivals || theory.spec.unwrap().link_capacity == Some(1) {
+            requests.push(split_slots);
+        } else {
+            assert_mentions(&refusal(split_slots), &["bin_ns", "a whole number of slots"]);
+        }
     }
     requests
 }
 
 #[track_caller]
 fn assert_same(got: &Collected, expected: &Collected, what: &str, request: &GenerateRequest) {
-    assert!(got.rows == expected.rows, "{what} changed the trace of {request:?}");
+    assert!(
+        got.rows == expected.rows && got.further == expected.further,
+        "{what} changed the trace of {request:?}"
+    );
     let totals = |of: &Collected| {
         (
             of.summary.length,

@@ -4,8 +4,10 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// A module may use only those before it.
-const LAYERS: [&str; 15] = [
+const LAYERS: [&str; 18] = [
     "error",
+    "cancel",
+    "cache",
     "check",
     "proto",
     "numeric",
@@ -16,6 +18,7 @@ const LAYERS: [&str; 15] = [
     "analysis",
     "queueing",
     "format",
+    "signal",
     "coordinator",
     "rpc",
     "cli",
@@ -58,4 +61,57 @@ fn each_module_uses_only_the_layers_before_it_and_only_rpc_knows_tonic() {
         }
     }
     assert!(imports > 300);
+}
+
+/// The files of a layer that `file` imports. A folder's `mod.rs` holds what its files share, and
+/// names them all, so it is left out.
+fn imports(file: &Path, source: &Path) -> Vec<PathBuf> {
+    let text = fs::read_to_string(file).unwrap();
+    let code = text.split("#[cfg(test)]").next().unwrap();
+    let mut found = Vec::new();
+    for (prefix, root) in [("super::", file.parent().unwrap()), ("crate::", source)] {
+        for after in code.split(prefix).skip(1) {
+            let path = after
+                .split(|letter: char| !letter.is_alphanumeric() && !"_:".contains(letter))
+                .next()
+                .unwrap();
+            let folder = path.split("::").fold(root.to_owned(), |folder, name| {
+                found.extend(Some(folder.join(format!("{name}.rs"))).filter(|path| path.is_file()));
+                folder.join(name)
+            });
+            let group =
+                after[path.len()..].strip_prefix('{').and_then(|rest| rest.split('}').next());
+            let named = group.into_iter().flat_map(|names| names.split(','));
+            found.extend(
+                named
+                    .map(|name| folder.join(format!("{}.rs", name.trim())))
+                    .filter(|path| path.is_file()),
+            );
+        }
+    }
+    found
+}
+
+#[test]
+fn no_files_import_each_other_in_a_circle() {
+    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let is_code = |file: &PathBuf| {
+        file.extension().is_some_and(|extension| extension == "rs") && !file.ends_with("mod.rs")
+    };
+    let mut left: Vec<(PathBuf, Vec<PathBuf>)> = files(&source)
+        .into_iter()
+        .filter(is_code)
+        .map(|file| (file.clone(), imports(&file, &source)))
+        .collect();
+    assert!(left.iter().map(|(_, imports)| imports.len()).sum::<usize>() > 300);
+    // Take away the files that import none of the others, until only circles can be left.
+    while let Some(leaf) =
+        left.iter().position(|(_, imports)| left.iter().all(|(file, _)| !imports.contains(file)))
+    {
+        left.swap_remove(leaf);
+    }
+    let is_imported = |file: &PathBuf| left.iter().any(|(_, imports)| imports.contains(file));
+    let circle: Vec<_> =
+        left.iter().map(|(file, _)| file).filter(|file| is_imported(file)).collect();
+    assert!(circle.is_empty(), "{circle:#?}");
 }

@@ -1,24 +1,44 @@
 //! The integration tests, in one program so that they link once.
 
-mod analyze;
-mod bad_input;
-mod cli;
+// Without the command, some of what the tests share goes unused.
+#![cfg_attr(not(feature = "cli"), allow(dead_code))]
+
 mod count_models;
-mod every_model;
-mod fit;
-mod formats;
-mod frozen;
+mod embedding;
 mod gaussian;
-mod grpc;
-mod impostor;
 mod layers;
 mod link;
 mod onoff;
-mod overflow;
 mod packets;
-mod queue;
-mod readers;
-mod real_traces;
-mod service;
 mod support;
+
+#[cfg(feature = "cli")]
+mod analyze;
+#[cfg(feature = "cli")]
+mod bad_input;
+#[cfg(feature = "cli")]
+mod cli;
+#[cfg(feature = "cli")]
+mod every_model;
+#[cfg(feature = "cli")]
+mod fit;
+#[cfg(feature = "cli")]
+mod formats;
+#[cfg(feature = "cli")]
+mod frozen;
+#[cfg(feature = "cli")]
+mod grpc;
+#[cfg(feature = "cli")]
+mod impostor;
+#[cfg(feature = "cli")]
+mod overflow;
+#[cfg(feature = "cli")]
+mod queue;
+#[cfg(feature = "cli")]
+mod readers;
+#[cfg(feature = "cli")]
+mod real_traces;
+#[cfg(feature = "cli")]
+mod service;
+#[cfg(feature = "cli")]
 mod workers;

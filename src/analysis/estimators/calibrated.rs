@@ -11,7 +11,7 @@ use crate::numeric::line::Line;
 use crate::proto::{HurstEstimate, ScalePoint};
 
 /// Rescaled range and DFA average a longer series down to between half this and this.
-const MOST_VALUES: usize = 1 << 17;
+const MAX_VALUES: usize = 1 << 17;
 const SCALES: u32 = 12;
 
 /// An estimate before calibration, and the length that decides its distribution.
@@ -104,7 +104,7 @@ fn calibrated(
     aggregation: u64,
     estimate: fn(&[f64], u64) -> Raw,
 ) -> Option<HurstEstimate> {
-    let further = held.len().div_ceil(MOST_VALUES);
+    let further = held.len().div_ceil(MAX_VALUES);
     let aggregation = aggregation * further as u64;
     let raw = estimate(&block_means(held, further), aggregation);
     result(interval(kind, raw.hurst, raw.length), aggregation, raw.points)

@@ -66,15 +66,16 @@ mod tests {
     use super::super::calibrated::{raw_dfa, raw_rescaled_range};
     use super::*;
     use crate::model::gaussian::Process;
-    use crate::model::gaussian::cascade::Cascade;
+    use crate::model::gaussian::filter_bank::FilterBank;
     use crate::numeric::blocks::{BlockVariances, Moments};
     use crate::random::Key;
     use crate::trace::Span;
 
     /// Raw estimates from stretches of one trace, far enough apart to be all but independent.
     fn simulate(kind: Kind, hurst: f64, power: u32, count: u64) -> Moments {
-        let cascade = Cascade::new(&Process::fgn(hurst), Key::new(0xca1b, power.into())).unwrap();
-        let mut reader = cascade.reader();
+        let filter_bank =
+            FilterBank::new(&Process::fgn(hurst), Key::new(0xca1b, power.into())).unwrap();
+        let mut reader = filter_bank.reader();
         let estimate = |stretch: u64| {
             let values = reader.read(Span::new(stretch << (power + 1), 1 << power));
             match kind {
@@ -98,13 +99,13 @@ mod tests {
     fn calibrate() {
         let row = |index: usize| {
             let (kind, power) = (KINDS[index / POWERS], FIRST_POWER + (index % POWERS) as u32);
-            let cells = HURSTS.map(|hurst| {
+            let fields = HURSTS.map(|hurst| {
                 simulate(kind, hurst, power, ((1u64 << 24) >> power).clamp(300, 4000))
             });
             format!(
                 "{kind:?} 2^{power}{}\n",
-                cells
-                    .map(|cell| format!(" {:.4} {:.4}", cell.mean, cell.variance().sqrt()))
+                fields
+                    .map(|field| format!(" {:.4} {:.4}", field.mean, field.variance().sqrt()))
                     .concat()
             )
         };

@@ -1,4 +1,4 @@
-//! The seven estimators of H.
+//! The estimators of H, and the one list of them.
 
 pub mod calibrated;
 mod calibration;
@@ -6,7 +6,39 @@ pub mod spectral;
 pub mod spectrum;
 pub mod wavelet;
 
-use crate::proto::{HurstEstimate, ScalePoint};
+use super::series::Series;
+use crate::cancel::CancelCheck;
+use crate::error::Result;
+use crate::proto::{Estimator, HurstEstimate, HurstEstimates, ScalePoint};
+use spectrum::Periodogram;
+
+/// Each line is a value of [`Estimator`], its field in [`HurstEstimates`], and how it is computed.
+macro_rules! estimators {
+    (|$series:ident, $periodogram:ident| $($method:ident => $field:ident: $estimate:expr;)*) => {
+        /// H by the given estimators, or by all if none is given.
+        pub fn estimate($series: &Series, $periodogram: &Periodogram, methods: &[Estimator], check_cancelled: CancelCheck<'_>) -> Result<HurstEstimates> {
+            let wants = |method| check_cancelled().map(|()| methods.is_empty() || methods.contains(&method));
+            Ok(HurstEstimates { $($field: if wants(Estimator::$method)? { $estimate } else { None }),* })
+        }
+
+        impl HurstEstimates {
+            /// Each estimator's field name and result.
+            pub(crate) fn named(&self) -> Vec<(&'static str, Option<&HurstEstimate>)> {
+                vec![$((stringify!($field), self.$field.as_ref())),*]
+            }
+        }
+    };
+}
+
+estimators! { |series, periodogram|
+    Whittle => whittle: spectral::whittle(periodogram);
+    LocalWhittle => local_whittle: spectral::local_whittle(periodogram);
+    Wavelet => wavelet: series.pyramid.estimate(series.count, series.variance());
+    VarianceTime => variance_time: calibrated::variance_time(&series.blocks);
+    RescaledRange => rescaled_range: calibrated::rescaled_range(&series.held, series.aggregation);
+    Periodogram => periodogram: spectral::log_periodogram(periodogram);
+    Dfa => dfa: calibrated::dfa(&series.held, series.aggregation);
+}
 
 /// The normal quantile of a 95% interval.
 const Z: f64 = 1.959_963_984_540_054;

@@ -11,7 +11,7 @@ const SMOOTH: [f64; 4] = [
     0.224_143_868_042_013_4,
     -0.129_409_522_551_260_4,
 ];
-const FEWEST_DETAILS: u64 = 6;
+const MIN_DETAILS: u64 = 6;
 
 #[derive(Default)]
 struct Octave {
@@ -51,7 +51,7 @@ impl Pyramid {
         let finest = f64::from(1 << (length.ilog2() / 3));
         // An octave with only rounding in it has nothing to say.
         let is_sound = |octave: &&Octave| {
-            octave.count >= FEWEST_DETAILS && octave.energy > 1e-22 * variance * octave.count as f64
+            octave.count >= MIN_DETAILS && octave.energy > 1e-22 * variance * octave.count as f64
         };
         let scales = (1..).map(|level| 2f64.powi(level));
         let octaves: Vec<(f64, &Octave)> =

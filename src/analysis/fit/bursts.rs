@@ -1,8 +1,8 @@
-//! onoff and ppbp: the law of a burst, from a link's busy periods or else from the scaling.
+//! onoff and ppbp: the distribution of a burst, from a link's busy periods or else from the scaling.
 
 use super::cells::Cells;
 use super::counts::POISSON_LIKE;
-use super::scaling::{HURSTS, Scaling, fit_stay, stay_at};
+use super::scaling::{HURSTS, Scaling, fit_holding_time, holding_time_at};
 use super::{Evidence, at_edge, tidy};
 use crate::analysis::busy::{BusyPeriods, POINTS};
 use crate::check::rounded;
@@ -29,7 +29,7 @@ pub fn onoff(evidence: &Evidence<'_>) -> Result<FitResponse> {
         })
     };
     let mut fitted = fit(evidence, sources.into(), model)?;
-    fitted.warnings.push(format!("The number of sources ({sources}) and the law of OFF periods cannot be told from a trace, and were assumed."));
+    fitted.warnings.push(format!("The number of sources ({sources}) and the distribution of OFF periods cannot be told from a trace, and were assumed."));
     Ok(fitted)
 }
 
@@ -42,14 +42,14 @@ fn fit(
     let (burst, method) = match cells.busy_periods(evidence) {
         Some(busy) => (
             from_busy_periods(busy, sources),
-            "H and the mean burst by the law of the link's busy periods",
+            "H and the mean burst by the distribution of the link's busy periods",
         ),
         None => {
             let scaling = Scaling::new(evidence.series, cells.slots);
             // With no timing to say what a cell is, the variance says how large one must be.
             if cells.slots == 1.0 && cells.unit == 1.0 {
                 let dispersion =
-                    fit_stay(&scaling, None, |r| r).1.variance / evidence.series.mean();
+                    fit_holding_time(&scaling, None, |r| r).1.variance / evidence.series.mean();
                 cells.unit = if evidence.series.is_whole && dispersion < POISSON_LIKE.end {
                     1.0
                 } else {
@@ -58,7 +58,7 @@ fn fit(
             }
             let on_share = (cells.mean(evidence) / sources).min(0.5);
             let (burst, matched) =
-                fit_stay(&scaling, Some(cells.mean(evidence) * cells.unit.powi(2)), |r| r);
+                fit_holding_time(&scaling, Some(cells.mean(evidence) * cells.unit.powi(2)), |r| r);
             warnings.extend(matched.warning());
             warnings.extend((on_share > 0.05).then(|| "Each source is ON for over 5% of the time, which biases this fit; give more sources.".to_owned()));
             (
@@ -107,14 +107,14 @@ fn from_busy_periods(busy: &BusyPeriods, sources: f64) -> HeavyTail {
     };
     let observed: Vec<(f64, f64)> = points.map(of_burst).collect();
     let misfit = |point: &[f64]| {
-        let burst = stay_at(point);
+        let burst = holding_time_at(point);
         observed
             .iter()
             .map(|&(rate, log)| (shortfall(&burst, rate).ln() - log).powi(2))
             .sum::<f64>()
     };
     let from = |start: [f64; 2]| minimize(&start, 1.0, misfit);
-    stay_at(
+    holding_time_at(
         &[[0.0, -5.0], [0.0, 0.0]]
             .map(from)
             .into_iter()

@@ -6,8 +6,8 @@ use crate::check::rounded;
 use crate::error::{Error, Result};
 use crate::proto::{FitResponse, Spec, spec};
 
-/// Fewer busy periods than this say too little of their law.
-const FEWEST_PERIODS: f64 = 100.0;
+/// Fewer busy periods than this say too little of their distribution.
+const MIN_PERIODS: f64 = 100.0;
 
 pub struct Cells {
     /// Slots in a value, and the series' units in a cell.
@@ -43,21 +43,23 @@ impl Cells {
             let spec = Spec { rate: Some(rate), cell_bytes: Some(cell_bytes), ..Spec::default() };
             cells = Self { slots: seconds / slot_seconds, unit: cell_bytes.into(), spec };
         }
-        // Values that never pass one cell a slot are taken for a link's output.
+        // Values that never pass one cell per slot are taken for a link's output.
         cells.spec.no_link = peak / cells.unit > cells.slots.ceil();
         Ok(cells)
     }
 
-    /// Cells a slot.
+    /// Cells per slot.
     pub fn mean(&self, evidence: &Evidence<'_>) -> f64 {
         evidence.series.mean() / self.unit / self.slots
     }
 
     /// The busy periods, if the series shows a link slot by slot.
     pub fn busy_periods<'a>(&self, evidence: &Evidence<'a>) -> Option<&'a BusyPeriods> {
-        evidence.series.busy.as_ref().filter(|busy| {
-            self.slots == 1.0 && self.unit == 1.0 && busy.busy_count >= FEWEST_PERIODS
-        })
+        evidence
+            .series
+            .busy
+            .as_ref()
+            .filter(|busy| self.slots == 1.0 && self.unit == 1.0 && busy.busy_count >= MIN_PERIODS)
     }
 
     pub fn result(

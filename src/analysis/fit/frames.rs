@@ -4,8 +4,8 @@ use super::scaling::{Scaling, search, squeeze};
 use super::{Evidence, at_edge, tidy};
 use crate::check::rounded;
 use crate::error::{Error, Result};
-use crate::model::ethernet::{LEAST_STD_DEV, Sizes, USUAL_OVERHEAD};
-use crate::model::marginal::Shrinkage;
+use crate::model::ethernet::{MIN_STD_DEV, Sizes, USUAL_OVERHEAD};
+use crate::model::marginal::Attenuation;
 use crate::numeric::fgn;
 use crate::proto::{Ethernet, FitResponse, Spec, spec::Model};
 
@@ -13,24 +13,24 @@ const HURSTS: (f64, f64) = (0.5, 0.99);
 
 pub fn ethernet(evidence: &Evidence<'_>) -> Result<FitResponse> {
     let (series, settings) = (evidence.series, evidence.settings);
-    let (least, most, mean) = (series.range.0.floor(), series.range.1.ceil(), series.mean());
-    let widest = 0.999 * ((mean - least) * (most - mean)).sqrt();
-    if least < 1.0 || most > 65_535.0 || widest.min(evidence.measured.std_dev) < LEAST_STD_DEV {
+    let (min, max, mean) = (series.range.0.floor(), series.range.1.ceil(), series.mean());
+    let widest = 0.999 * ((mean - min) * (max - mean)).sqrt();
+    if min < 1.0 || max > 65_535.0 || widest.min(evidence.measured.std_dev) < MIN_STD_DEV {
         let allowed = format!(
-            "frame sizes from 1 to 65535 bytes, with a standard deviation of {LEAST_STD_DEV} or more"
+            "frame sizes from 1 to 65535 bytes, with a standard deviation of {MIN_STD_DEV} or more"
         );
-        return Err(Error::range("values", format!("values from {least} to {most}"), allowed));
+        return Err(Error::range("values", format!("values from {min} to {max}"), allowed));
     }
     let std_dev = evidence.measured.std_dev.min(widest);
-    let sizes = Sizes::solve(mean, std_dev, least, most);
-    let (shrinkage, scaling) = (
-        Shrinkage::of_normal(mean, std_dev * std_dev, |values| sizes.apply(values)),
+    let sizes = Sizes::solve(mean, std_dev, min, max);
+    let (attenuation, scaling) = (
+        Attenuation::of_normal(mean, std_dev * std_dev, |values| sizes.apply(values)),
         Scaling::new(series, 1.0),
     );
     let (point, matched) = search(&[[0.0]], |point| {
         let hurst = squeeze(point[0], HURSTS);
         scaling.compare(Some(std_dev * std_dev), |lag| {
-            shrinkage.after(fgn::correlation_near(hurst, lag))
+            attenuation.after(fgn::correlation_near(hurst, lag))
         })
     });
     let hurst = squeeze(point[0], HURSTS);
@@ -56,8 +56,8 @@ pub fn ethernet(evidence: &Evidence<'_>) -> Result<FitResponse> {
         hurst: tidy(hurst),
         mean_size: tidy(mean),
         size_std_dev: tidy(std_dev),
-        min_size: Some(least as u32),
-        max_size: Some(most as u32),
+        min_size: Some(min as u32),
+        max_size: Some(max as u32),
         utilization: bits_per_second.and_then(|carried| tidy(carried / rate as f64)),
         ..Ethernet::default()
     };

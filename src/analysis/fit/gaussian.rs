@@ -12,14 +12,14 @@ use crate::numeric::special::normal_tail;
 use crate::proto::{Farima, Fgn, FitResponse, spec::Model};
 
 const HURSTS: (f64, f64) = (0.01, 0.99);
-/// Partial autocorrelations stay within this, which keeps the filters short enough for the cascade.
+/// Partial autocorrelations stay within this, which keeps the filters short enough for the filter bank.
 const STRONGEST: f64 = 0.98;
 
 impl Evidence<'_> {
-    /// The standard deviation for `process`, and what a Gaussian law misses of the values.
+    /// The standard deviation for `process`, and what a Gaussian distribution misses of the values.
     fn gaussian_level(&self, process: &Process) -> (f64, Vec<String>) {
         let (mean, quantiles) = (self.series.mean(), &self.measured.quantiles);
-        let std_dev = self.variance_given(process.spread(self.series.count).powi(2)).sqrt();
+        let std_dev = self.variance_given(process.standard_error(self.series.count).powi(2)).sqrt();
         let negative = normal_tail(mean / std_dev);
         let is_skewed =
             (quantiles[197] + quantiles[2] - 2.0 * quantiles[100]).abs() > self.measured.std_dev;
@@ -108,7 +108,9 @@ pub fn farima(evidence: &Evidence<'_>) -> Result<FitResponse> {
     let candidates = orders(evidence.settings.ar_order, 2)
         .flat_map(|p| orders(evidence.settings.ma_order, 1).map(move |q| (p, q)));
     let (_, (hurst, arma)) = candidates
-        .map(|(p, q)| fit_orders(&bands, p, q))
+        .map(|(p, q)| (evidence.check_cancelled)().map(|()| fit_orders(&bands, p, q)))
+        .collect::<Result<Vec<_>>>()?
+        .into_iter()
         .min_by(|a, b| a.0.total_cmp(&b.0))
         .expect("one order or more");
 

@@ -11,10 +11,12 @@ mod scaling;
 use super::estimators::spectrum::Periodogram;
 use super::measure::measure;
 use super::series::Series;
+use crate::cancel::CancelCheck;
 use crate::check::{self, rounded};
 use crate::error::{Error, Result};
-use crate::model::Source;
+use crate::model::Generator;
 use crate::proto::{AnalyzeResponse, FitResponse, FitSettings, Spec, spec};
+use crate::trace::END_OF_TIME;
 
 /// What every model's fit works from.
 struct Evidence<'a> {
@@ -22,6 +24,7 @@ struct Evidence<'a> {
     periodogram: &'a Periodogram,
     measured: &'a AnalyzeResponse,
     settings: &'a FitSettings,
+    check_cancelled: CancelCheck<'a>,
 }
 
 type Fitter = fn(&Evidence<'_>) -> Result<FitResponse>;
@@ -72,21 +75,25 @@ fn fitter(settings: &FitSettings) -> Result<Fitter> {
 
 /// Fits the model that `settings` names to `values`, and says what it cannot match.
 pub fn fit(values: &[f64], settings: &FitSettings) -> Result<FitResponse> {
-    let mut series = Series::default();
-    series.add(values)?;
-    fit_series(&mut series, settings)
+    let never = &|| Ok(());
+    fit_series(&mut Series::of(values, never)?, settings, never)
 }
 
-pub fn fit_series(series: &mut Series, settings: &FitSettings) -> Result<FitResponse> {
+pub fn fit_series(
+    series: &mut Series,
+    settings: &FitSettings,
+    check_cancelled: CancelCheck<'_>,
+) -> Result<FitResponse> {
     check_settings(settings)?;
     series.finish()?;
     let periodogram = Periodogram::new(&series.held, series.aggregation);
-    let measured = measure(series, &periodogram, &[]);
+    let measured = measure(series, &periodogram, &[], check_cancelled)?;
     let mut fitted = fitter(settings)?(&Evidence {
         series,
         periodogram: &periodogram,
         measured: &measured,
         settings,
+        check_cancelled,
     })?;
     let coarse = measured.hurst.as_ref().and_then(|hurst| hurst.variance_time.as_ref());
     if let Some(found) = coarse.filter(|found| found.low <= 0.5 && settings.model != "markov") {
@@ -96,11 +103,13 @@ pub fn fit_series(series: &mut Series, settings: &FitSettings) -> Result<FitResp
         ));
     }
     // Building the model both proves that the spec runs and fills in its defaults.
-    let source = Source::new(fitted.spec.clone().unwrap_or_default(), None, Default::default());
-    let source = source.map_err(|error| {
+    let generator =
+        Generator::new(fitted.spec.clone().unwrap_or_default(), None, Default::default())
+            .and_then(|generator| generator.check_load(END_OF_TIME).map(|()| generator));
+    let generator = generator.map_err(|error| {
         Error::invalid("model", format!("{} cannot take this series: {error}", settings.model))
     })?;
-    Ok(FitResponse { spec: Some(source.spec), measured: Some(measured), ..fitted })
+    Ok(FitResponse { spec: Some(generator.spec), measured: Some(measured), ..fitted })
 }
 
 /// A fitted figure, without digits that mean nothing.

@@ -18,7 +18,7 @@ pub const HURSTS: (f64, f64) = (0.51, 0.99);
 
 /// How far from the series' variance-time H a fit is expected to lie. So weak a pull matters only
 /// where block differences cannot tell: an H near 1 is a constant, and looks like no memory.
-const HURST_SPREAD: f64 = 0.15;
+const HURST_STD_DEV: f64 = 0.15;
 
 pub struct Scaling {
     hurst: Option<f64>,
@@ -40,8 +40,8 @@ pub fn squeeze(x: f64, (low, high): (f64, f64)) -> f64 {
     low + (high - low) / (1.0 + (-x).exp())
 }
 
-/// The law of a stay from a point of the search.
-pub fn stay_at(point: &[f64]) -> HeavyTail {
+/// The distribution of a holding time from a point of the search.
+pub fn holding_time_at(point: &[f64]) -> HeavyTail {
     HeavyTail::new(
         3.0 - 2.0 * squeeze(point[0], HURSTS),
         1.0 + squeeze(point[1] / 8.0, (-10.0, 22.0)).exp(),
@@ -108,20 +108,22 @@ pub fn search<const N: usize>(
     (point, matched)
 }
 
-/// The stay whose occupancy matches best, with its autocorrelation mapped through `map`.
-pub fn fit_stay(
+/// The holding time whose occupancy matches best, with its autocorrelation mapped through `map`.
+pub fn fit_holding_time(
     scaling: &Scaling,
     variance: Option<f64>,
     map: impl Fn(f64) -> f64,
 ) -> (HeavyTail, Match) {
     let (point, matched) = search(&[[0.0, -6.0], [0.0, 0.0], [-3.0, -16.0]], |point| {
-        let stay = stay_at(point);
-        let matched = scaling.compare(variance, |lag| map(stay.excess(lag) / stay.mean));
-        let pull =
-            scaling.hurst.map_or(0.0, |hurst| ((3.0 - stay.shape) / 2.0 - hurst) / HURST_SPREAD);
+        let holding_time = holding_time_at(point);
+        let matched =
+            scaling.compare(variance, |lag| map(holding_time.excess(lag) / holding_time.mean));
+        let pull = scaling
+            .hurst
+            .map_or(0.0, |hurst| ((3.0 - holding_time.shape) / 2.0 - hurst) / HURST_STD_DEV);
         Match { misfit: matched.misfit + pull * pull, ..matched }
     });
-    (stay_at(&point), matched)
+    (holding_time_at(&point), matched)
 }
 
 impl Match {

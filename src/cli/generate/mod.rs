@@ -11,12 +11,12 @@ use super::engine::EngineArgs;
 use super::output;
 use super::spec::SpecArgs;
 use super::window::WindowArgs;
-use crate::coordinator::checkpoint;
 use crate::error::{Error, Result};
 use crate::format::units::Bin;
 use crate::format::write::Format;
 use crate::format::{text, units};
 use crate::proto::{GenerateRequest, View};
+use crate::signal::checkpoint;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -34,7 +34,7 @@ pub struct Args {
     output: OutputArgs,
     #[command(flatten)]
     engine: EngineArgs,
-    /// Most slots in a slice; it never changes the trace [default: chosen for speed]
+    /// The maximum number of slots in a slice; it never changes the trace [default: chosen for speed]
     #[arg(long, value_name = "N", value_parser = units::count, help_heading = "Where to run")]
     slice: Option<u64>,
 }
@@ -45,8 +45,10 @@ enum ViewName {
     Counts,
     Samples,
     Packets,
-    /// AAL5 cells in each ethernet packet
+    /// The AAL5 cells of packets
     Cells,
+    /// The number of packets, flows or requests
+    ArrivalCounts,
 }
 
 #[derive(clap::Args)]
@@ -137,6 +139,7 @@ impl Args {
             Some(ViewName::Samples) => request.set_view(View::Samples),
             Some(ViewName::Packets) => request.set_view(View::Packets),
             Some(ViewName::Cells) => request.set_view(View::Cells),
+            Some(ViewName::ArrivalCounts) => request.set_view(View::ArrivalCounts),
             None if format.holds_only_packets() => request.set_view(View::Packets),
             None => {}
         }

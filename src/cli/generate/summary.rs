@@ -3,26 +3,27 @@
 use std::time::Duration;
 
 use crate::check::rounded;
-use crate::model::{Source, registry};
-use crate::proto::{Header, Summary, View, spec};
+use crate::model::{Generator, registry};
+use crate::proto::{Axis, Header, Summary, View};
 
-fn is_ethernet(header: &Header) -> bool {
-    matches!(
-        header.spec.as_ref().and_then(|spec| spec.model.as_ref()),
-        Some(spec::Model::Ethernet(_))
-    )
+/// A server of version 0.1 does not say, so the model is asked.
+fn axis(header: &Header) -> Axis {
+    let registered = header.spec.as_ref().and_then(|spec| registry::find(spec).ok());
+    registered.map_or(header.axis(), |model| model.timing.axis())
 }
 
 /// What a trace's length counts.
 pub fn unit(header: &Header) -> &'static str {
-    if is_ethernet(header) { "packets" } else { "slots" }
+    if axis(header) == Axis::Packets { "packets" } else { "slots" }
 }
 
 /// Why a window is slow to begin, if it is because the trace has state.
 pub fn replaying(header: &Header) -> Option<String> {
-    let source = Source::new(header.spec.clone()?, None, Duration::ZERO).ok()?;
+    let generator = Generator::new(header.spec.clone()?, None, Duration::ZERO).ok()?;
     let advice = "--checkpoint and --resume spare a later run that";
-    source.has_state().then(|| format!("this trace is replayed up to {}; {advice}", header.start))
+    generator
+        .has_state()
+        .then(|| format!("this trace is replayed up to {}; {advice}", header.start))
 }
 
 pub fn text(header: &Header, summary: &Summary, elapsed: Duration) -> String {
@@ -30,7 +31,7 @@ pub fn text(header: &Header, summary: &Summary, elapsed: Duration) -> String {
     let model = registry::find(&spec).map_or("trace", |model| model.name);
     let (length, seconds) = (summary.length, elapsed.as_secs_f64());
     let amount = match header.view() {
-        _ if is_ethernet(header) => format!(", {} bytes", summary.bytes),
+        _ if axis(header) == Axis::Packets => format!(", {} bytes", summary.bytes),
         View::Samples if summary.cells == 0 => String::new(),
         _ => format!(", {} cells", summary.cells),
     };
@@ -43,7 +44,7 @@ pub fn text(header: &Header, summary: &Summary, elapsed: Duration) -> String {
 
     let (name, scale) = match spec.link_capacity {
         Some(capacity) => ("load", 1.0 / capacity as f64),
-        None if is_ethernet(header) => ("mean size", 1.0),
+        None if axis(header) == Axis::Packets => ("mean size", 1.0),
         None if spec.no_link => ("offered load", 1.0),
         None => ("mean", 1.0),
     };

@@ -3,13 +3,14 @@
 use std::collections::VecDeque;
 
 use super::{Options, Reading, Row, SizeUnit, Values};
+use crate::cancel::Cancellation;
 use crate::check::{self, Plain, rounded};
 use crate::error::{Error, Result};
 use crate::format::units::Bin;
 
 /// How many rows early a row may come and still be put in its place.
 const REORDER: usize = 1 << 16;
-/// Most values that one row may stand for. More is surely a wrong unit or a damaged file.
+/// The maximum number of values that one row may stand for. More is surely a wrong unit or a damaged file.
 const LONGEST_STRETCH: u128 = 1 << 32;
 const BATCH: usize = 1 << 14;
 
@@ -22,6 +23,7 @@ pub struct Assembler<'a> {
     /// `None` if the amounts of rows with times are not sizes.
     pub size_unit: Option<SizeUnit>,
     wants_bytes: bool,
+    cancellation: Cancellation,
     /// Whether times are gaps, and their running sum.
     pub has_gaps: bool,
     clock_ns: i128,
@@ -47,6 +49,7 @@ impl<'a> Assembler<'a> {
             place_name: "line",
             size_unit: options.size_unit.or(Some(SizeUnit::Bytes)),
             wants_bytes: options.wants_bytes,
+            cancellation: options.cancellation.clone(),
             has_gaps: false,
             clock_ns: 0,
             bin,
@@ -68,6 +71,9 @@ impl<'a> Assembler<'a> {
     }
 
     pub fn push(&mut self, place: u64, row: Row) -> Result<()> {
+        if self.reading.rows.is_multiple_of(BATCH as u64) {
+            self.cancellation.check()?;
+        }
         self.reading.rows += 1;
         let (Row::Value(amount)
         | Row::Run { level: amount, .. }
@@ -159,6 +165,7 @@ impl<'a> Assembler<'a> {
     }
 
     fn flush(&mut self) -> Result<()> {
+        self.cancellation.check()?;
         self.reading.values += self.batch.len() as u64;
         (self.out)(&self.batch)?;
         self.batch.clear();

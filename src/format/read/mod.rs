@@ -1,6 +1,6 @@
 //! Reads the traces that people have, as a series of values.
 //!
-//! A reader for each kind of file turns it into [`Row`]s, and [`assemble`] turns those into the
+//! A reader for each kind of file turns it into rows, and one assembler turns those into the
 //! series. Whatever is guessed or left out on the way goes into the [`Reading`].
 
 mod assemble;
@@ -18,61 +18,97 @@ use std::path::Path;
 use flate2::bufread::MultiGzDecoder;
 
 use super::text::{self, Input};
+pub use super::units::Bin;
+use crate::cancel::Cancellation;
 use crate::error::{Error, Result};
 use assemble::Assembler;
 
 /// A kind of input file.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
 pub enum Kind {
     /// Columns of text, however they are separated
-    #[value(alias = "csv", alias = "ns3", alias = "nspy")]
+    #[cfg_attr(feature = "cli", value(alias = "csv", alias = "ns3", alias = "nspy"))]
     Table,
+    /// One JSON object per line
     Jsonl,
+    /// A NumPy array
     Npy,
-    #[value(alias = "pcap-ns")]
+    /// pcap, with microsecond or nanosecond times
+    #[cfg_attr(feature = "cli", value(alias = "pcap-ns"))]
     Pcap,
+    /// pcapng
     Pcapng,
+    /// The binary trace of ns-2's Traffic/Trace
     Ns2,
     /// Each line is 1504 bytes at that millisecond
     Mahimahi,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+/// The unit of a column of times.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
 pub enum TimeUnit {
+    /// Seconds
     S,
+    /// Milliseconds
     Ms,
+    /// Microseconds
     Us,
+    /// Nanoseconds
     Ns,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+/// The unit of a column of sizes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
 pub enum SizeUnit {
+    /// Bytes
     Bytes,
+    /// Bits
     Bits,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+/// The mark before the decimals of a number.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
 pub enum Decimal {
+    /// As in 1.5
     Point,
+    /// As in 1,5
     Comma,
 }
 
 /// What the user says of a file. All of it is otherwise worked out from the file.
 #[derive(Debug, Clone, Default)]
+#[non_exhaustive]
 pub struct Options {
+    /// The kind of file.
     pub kind: Option<Kind>,
-    /// Columns by name, or by number from 1.
+    /// The column to read, by name or by number from 1.
     pub column: Option<String>,
+    /// The column of times, given likewise.
     pub time_column: Option<String>,
+    /// The unit of the times.
     pub time_unit: Option<TimeUnit>,
+    /// The unit of the sizes.
     pub size_unit: Option<SizeUnit>,
     /// Whether the times are gaps since the row before.
     pub gaps: Option<bool>,
+    /// What separates the columns.
     pub delimiter: Option<u8>,
+    /// The decimal mark.
     pub decimal: Option<Decimal>,
-    pub bin: Option<super::units::Bin>,
+    /// Sum the rows over bins of this width.
+    pub bin: Option<Bin>,
     /// Turn bits into bytes, where values otherwise keep the file's unit.
     pub wants_bytes: bool,
+    /// Stops the reading.
+    pub cancellation: Cancellation,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -84,14 +120,19 @@ enum Row {
 
 /// How a file was read.
 #[derive(Debug, Clone, Default)]
+#[non_exhaustive]
 pub struct Reading {
     /// Phrases that say so, in order.
     pub notes: Vec<String>,
+    /// Rows of data in the file.
     pub rows: u64,
+    /// Values in the series.
     pub values: u64,
-    /// For rows with times: from the first to the last, the sizes' sum, and the mean rate.
+    /// For rows with times, the time from the first to the last.
     pub seconds: Option<f64>,
+    /// For rows with times and sizes, the sizes' sum.
     pub bytes: Option<f64>,
+    /// For the same, the mean rate.
     pub bits_per_second: Option<f64>,
     /// The time that each value covers: a bin, or the mean gap between rows.
     pub value_ns: Option<f64>,

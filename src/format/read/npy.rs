@@ -9,7 +9,7 @@ use super::{Options, TimeUnit, broken};
 use crate::error::{Error, Result};
 use crate::format::text::{self, Input};
 
-const MOST_COLUMNS: usize = 1024;
+const MAX_COLUMNS: usize = 1024;
 
 /// One field of a record.
 #[derive(Debug, Clone, Copy)]
@@ -107,7 +107,7 @@ fn parse_header(header: &str) -> Option<(Vec<Item>, Vec<Option<String>>, u64)> {
             .collect(),
         (None, [_] | [_, 1]) => vec![(None, quoted(descr).next()?)],
         (None, &[_, columns]) if after("'fortran_order'")?.starts_with("False") => {
-            vec![(None, quoted(descr).next()?); columns.min(1 + MOST_COLUMNS as u64) as usize]
+            vec![(None, quoted(descr).next()?); columns.min(1 + MAX_COLUMNS as u64) as usize]
         }
         _ => return None,
     };
@@ -115,7 +115,7 @@ fn parse_header(header: &str) -> Option<(Vec<Item>, Vec<Option<String>>, u64)> {
     for (_, kind) in &fields {
         items.push(Item::parse(kind, items.last().map_or(0, |last| last.offset + last.size))?);
     }
-    (1..=MOST_COLUMNS)
+    (1..=MAX_COLUMNS)
         .contains(&items.len())
         .then(|| (items, fields.iter().map(|(name, _)| name.map(String::from)).collect(), shape[0]))
 }

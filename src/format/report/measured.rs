@@ -20,10 +20,10 @@ impl Shown<'_> {
 
 pub fn moments(series: &[Shown<'_>]) -> Table {
     let line = |name: &str, of: &dyn Fn(&Shown<'_>) -> Option<f64>| {
-        let cells = series
+        let fields = series
             .iter()
             .map(|shown| of(shown).map_or("-".into(), |value| rounded(value, 7).to_string()));
-        [name.to_owned()].into_iter().chain(cells).collect()
+        [name.to_owned()].into_iter().chain(fields).collect()
     };
     vec![
         [""].into_iter().chain(series.iter().map(|shown| shown.name)).map(String::from).collect(),

@@ -4,11 +4,11 @@ pub mod measured;
 mod plot;
 pub mod queues;
 
-/// Rows of cells, the first row being the headings.
+/// Rows of fields, the first row being the headings.
 pub type Table = Vec<Vec<String>>;
 
-pub fn row<const N: usize>(cells: [&dyn std::fmt::Display; N]) -> Vec<String> {
-    cells.map(ToString::to_string).into()
+pub fn row<const N: usize>(fields: [&dyn std::fmt::Display; N]) -> Vec<String> {
+    fields.map(ToString::to_string).into()
 }
 
 /// Text as HTML, safe in an element or in a quoted attribute.
@@ -21,11 +21,14 @@ fn escape(text: &str) -> String {
 }
 
 fn table_html(table: &Table) -> String {
-    let line = |(index, cells): (usize, &Vec<String>)| {
+    let line = |(index, fields): (usize, &Vec<String>)| {
         let tag = if index == 0 { "th" } else { "td" };
         format!(
             "<tr>{}</tr>",
-            cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(cell))).collect::<String>()
+            fields
+                .iter()
+                .map(|field| format!("<{tag}>{}</{tag}>", escape(field)))
+                .collect::<String>()
         )
     };
     let class = if table[0].len() > 5 { "scroll wide" } else { "scroll" };

@@ -34,7 +34,7 @@ pub fn queue_tables(result: &QueueResult) -> Vec<Table> {
         &"loss ratio",
         &"mean occupancy",
         &"mean delay",
-        &"most waiting",
+        &"maximum occupancy",
         &"P(Q >= buffer)",
     ])];
     let mut required = vec![row([&"buffer", &"service for the target loss"])];
@@ -136,7 +136,7 @@ pub fn queue_html(heading: &Heading<'_>, result: &QueueResult) -> String {
     let mut tail = Plot::new("Tail of an infinite buffer", across, Axis::Log("P(Q >= buffer)"));
     let mut curve = Plot::new(
         "Effective bandwidth",
-        Axis::Linear("service c, in cells a slot"),
+        Axis::Linear("service c, in cells per slot"),
         Axis::Linear("decay rate I(c)"),
     );
     if let Some(infinite) = &result.infinite {

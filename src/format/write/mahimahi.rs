@@ -7,7 +7,8 @@ use super::replay::{PacketFormat, cannot_carry};
 use super::target::Target;
 use super::{Written, digits};
 use crate::error::{Error, Result};
-use crate::proto::{Header, spec};
+use crate::model::Generator;
+use crate::proto::Header;
 
 /// Time is held as nanoseconds times the rate, so that a byte takes exactly this long.
 const BYTE: u128 = 8_000_000_000;
@@ -30,20 +31,15 @@ impl Mahimahi {
         let spec = header.spec.as_ref();
         let rate = spec.and_then(|spec| spec.rate);
         let rate = rate.ok_or_else(|| {
-            Error::invalid("format", "mahimahi needs the line's rate, so set rate and not slot_ns")
+            Error::invalid(
+                "format",
+                "mahimahi needs the line's rate, so set `rate` and not slot_ns",
+            )
         })?;
-        let overhead = match spec.and_then(|spec| spec.model.as_ref()) {
-            Some(spec::Model::Ethernet(ethernet)) => ethernet.overhead(),
-            _ => 0,
-        };
-        Ok(Self {
-            rate: rate.into(),
-            overhead: overhead.into(),
-            now: 0,
-            saved: 0,
-            last_ms: 0,
-            ms_ends: 0,
-        })
+        let overhead = Generator::cached(&header.spec.clone().unwrap_or_default())?
+            .schema()
+            .map_or(0, |schema| schema.overhead);
+        Ok(Self { rate: rate.into(), overhead, now: 0, saved: 0, last_ms: 0, ms_ends: 0 })
     }
 
     fn idle_until(&mut self, time_ns: u64, out: &mut Target) -> Written {

@@ -1,4 +1,25 @@
 //! Streaming writers for traces. Each holds at most a chunk in memory.
+//!
+//! ```
+//! use selfsim::proto::GenerateRequest;
+//! use selfsim::write::{Format, Options, Target, Writer};
+//! use selfsim::{Coordinator, Event};
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("frames.pcap");
+//! let request = GenerateRequest { spec: Some("[ethernet]".parse()?), length: Some(100), ..Default::default() };
+//! let mut trace = Coordinator::new()?.generate(request)?;
+//! let Some(Ok(Event::Header(header))) = trace.next() else { panic!("a trace begins with its header") };
+//! let mut writer = Writer::new(Format::Pcap, &Options::default(), &header, Target::file(&path)?)?;
+//! for chunk in trace.chunks() {
+//!     writer.write(&chunk?.data)?;
+//! }
+//! writer.finish()?;
+//!
+//! let reading = selfsim::read::read_path(&path, &Default::default(), &mut |_sizes| Ok(()))?;
+//! assert_eq!(reading.rows, 100);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod digits;
 mod joined;
@@ -8,7 +29,7 @@ mod pcap;
 mod replay;
 mod simulators;
 mod table;
-pub mod target;
+mod target;
 
 use std::io;
 use std::path::Path;
@@ -17,10 +38,12 @@ use crate::error::{Error, Result};
 use crate::proto::{Header, View};
 use crate::trace::Data;
 use joined::Joined;
-use target::Target;
+pub use target::Target;
 
 /// A file format for traces.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
 pub enum Format {
     /// A header row, then comma-separated values
     Csv,
@@ -45,6 +68,19 @@ pub enum Format {
 }
 
 impl Format {
+    const NAMES: [(&str, Self); 10] = [
+        ("csv", Self::Csv),
+        ("npy", Self::Npy),
+        ("jsonl", Self::Jsonl),
+        ("pcap", Self::Pcap),
+        ("pcap-ns", Self::PcapNs),
+        ("ns2", Self::Ns2),
+        ("ns3", Self::Ns3),
+        ("nspy", Self::Nspy),
+        ("mahimahi", Self::Mahimahi),
+        ("null", Self::Null),
+    ];
+
     /// The format that a file's name implies, looking past a final `.gz`.
     pub fn of(path: &Path) -> Option<Self> {
         let name = path.file_name()?.to_string_lossy().to_lowercase();
@@ -52,14 +88,19 @@ impl Format {
         match extension {
             "txt" => Some(Self::Csv),
             "ndjson" => Some(Self::Jsonl),
-            _ => clap::ValueEnum::from_str(extension, true).ok(),
+            _ => Self::NAMES
+                .into_iter()
+                .find(|(name, _)| *name == extension)
+                .map(|(_, format)| format),
         }
     }
 
+    /// Whether it needs the packets view.
     pub fn holds_only_packets(self) -> bool {
         !matches!(self, Self::Csv | Self::Npy | Self::Jsonl | Self::Null)
     }
 
+    /// Whether it is unfit for a terminal.
     pub fn is_binary(self) -> bool {
         matches!(self, Self::Npy | Self::Pcap | Self::PcapNs | Self::Ns2)
     }
@@ -67,9 +108,12 @@ impl Format {
 
 /// Why writing stopped. An I/O error stays apart so that a closed pipe can be told from a fault.
 #[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
 pub enum WriteError {
+    /// The format cannot hold the trace.
     #[error(transparent)]
     Trace(#[from] Error),
+    /// The target failed.
     #[error(transparent)]
     Io(#[from] io::Error),
 }
@@ -98,27 +142,45 @@ impl Encoder for Null {
     }
 }
 
-/// The names of a view's columns.
-fn column_names(view: View) -> &'static [&'static str] {
-    match view {
-        View::Runs => &["level", "duration"],
-        View::Samples => &["value"],
-        View::Packets => &["time_ns", "bytes"],
-        _ => &["count"],
+/// The names of a trace's columns. A server of version 0.1 does not send them.
+fn column_names(header: &Header) -> Result<Vec<&str>> {
+    let is_plain = |name: &String| {
+        (1..=12).contains(&name.len())
+            && name.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_')
+    };
+    match &header.columns[..] {
+        [] => Ok(header.view().usual_columns().to_vec()),
+        names if names.len() <= 5 && names.iter().all(is_plain) => {
+            Ok(names.iter().map(String::as_str).collect())
+        }
+        names => Err(Error::range(
+            "columns",
+            format!("{names:?}"),
+            "up to five short names in lower case",
+        )),
     }
+}
+
+/// Choices within a format. Start from the default, and set the fields that differ.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// In pcap, capture only each packet's protocol headers.
+    pub header_only: bool,
 }
 
 /// Writes one trace to one target.
 pub struct Writer {
     encoder: Box<dyn Encoder>,
     target: Target,
+    columns: usize,
 }
 
 impl Writer {
-    /// With `header_only`, pcap records hold only the packets' protocol headers.
+    /// Begins the file of the trace that `header` announces.
     pub fn new(
         format: Format,
-        header_only: bool,
+        options: &Options,
         header: &Header,
         mut target: Target,
     ) -> Written<Self> {
@@ -129,12 +191,13 @@ impl Writer {
             )
             .into());
         }
+        let names = column_names(header)?;
         let mut encoder: Box<dyn Encoder> = match format {
-            Format::Csv => Box::new(Joined::new(table::Table::csv(header.view()))),
-            Format::Jsonl => Box::new(Joined::new(table::Table::jsonl(header.view()))),
-            Format::Npy => Box::new(Joined::new(npy::Npy::new(header, &target)?)),
-            Format::Pcap => replay::encoder(pcap::Pcap::new(1000, header_only), header),
-            Format::PcapNs => replay::encoder(pcap::Pcap::new(1, header_only), header),
+            Format::Csv => Box::new(Joined::new(table::Table::csv(&names))),
+            Format::Jsonl => Box::new(Joined::new(table::Table::jsonl(&names))),
+            Format::Npy => Box::new(Joined::new(npy::Npy::new(header, &names, &target)?)),
+            Format::Pcap => replay::encoder(pcap::Pcap::new(1000, options.header_only), header),
+            Format::PcapNs => replay::encoder(pcap::Pcap::new(1, options.header_only), header),
             Format::Ns2 => replay::encoder(simulators::Ns2::default(), header),
             Format::Ns3 => replay::encoder(simulators::Ns3::default(), header),
             Format::Nspy => replay::encoder(simulators::NsPy::default(), header),
@@ -142,10 +205,20 @@ impl Writer {
             Format::Null => Box::new(Null),
         };
         encoder.begin(&mut target)?;
-        Ok(Self { encoder, target })
+        Ok(Self { encoder, target, columns: names.len() })
     }
 
+    /// Adds a chunk's rows.
     pub fn write(&mut self, data: &Data) -> Written {
+        let columns = data.columns().len().max(1);
+        if columns != self.columns {
+            return Err(Error::range(
+                "data",
+                format!("{columns} columns"),
+                format!("{}, as in the header", self.columns),
+            )
+            .into());
+        }
         self.encoder.rows(data, &mut self.target)
     }
 

@@ -1,16 +1,19 @@
-//! NumPy's `.npy`, version 1.0. Two columns make a structured array with named fields.
+//! NumPy's `.npy`, version 1.0. Several columns make a structured array with named fields.
 
 use std::fs::File;
 use std::io::{Read, Seek, Write};
 
 use super::target::Target;
-use super::{Encoder, Written, column_names};
+use super::{Encoder, Written};
 use crate::error::{Error, Result};
 use crate::proto::{Header, View};
 use crate::trace::Data;
 
-/// The header's size, fixed so that it can be written again once the length is known.
-const HEADER_BYTES: usize = 128;
+/// A header is padded to a multiple of this, with room for the longest number of rows, so that
+/// it can be written again once that is known.
+const ALIGNMENT: usize = 64;
+/// The signature, the version and the header's length come first, and a line end last.
+const FRAME_BYTES: usize = 11;
 
 /// How the number of rows gets into the header, which comes first.
 enum Length {
@@ -21,14 +24,26 @@ enum Length {
 }
 
 pub struct Npy {
-    view: View,
+    /// The type of a row, as NumPy writes it.
+    kind: String,
     length: Length,
     rows: u64,
 }
 
 impl Npy {
-    pub fn new(header: &Header, target: &Target) -> Result<Self> {
-        let view = header.view();
+    pub fn new(header: &Header, names: &[&str], target: &Target) -> Result<Self> {
+        let kind = match names {
+            _ if header.view() == View::Samples => "'<f8'".to_owned(),
+            [_] => "'<u8'".to_owned(),
+            _ => format!(
+                "[{}]",
+                names
+                    .iter()
+                    .map(|name| format!("('{name}', '<u8')"))
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            ),
+        };
         let length = match header.length {
             _ if target.can_seek() => Length::Rewritten,
             None => {
@@ -37,22 +52,19 @@ impl Npy {
                     "npy states its length first, so an endless trace needs a plain file",
                 ));
             }
-            Some(slots) if column_names(view).len() == 1 && header.bin > 0 => {
+            Some(slots) if names.len() == 1 && header.bin > 0 => {
                 Length::Known(slots.div_ceil(header.bin))
             }
             Some(_) => Length::Spooled(tempfile::tempfile()?),
         };
-        Ok(Self { view, length, rows: 0 })
+        Ok(Self { kind, length, rows: 0 })
     }
 
     fn header(&self, rows: u64) -> Vec<u8> {
-        let kind = match column_names(self.view) {
-            [first, second] => format!("[('{first}', '<u8'), ('{second}', '<u8')]"),
-            _ if self.view == View::Samples => "'<f8'".to_owned(),
-            _ => "'<u8'".to_owned(),
-        };
-        let text = format!("{{'descr':{kind},'fortran_order':False,'shape':({rows},)}}");
-        let padded = format!("{text:0$}\n", HEADER_BYTES - 11);
+        let text =
+            |rows| format!("{{'descr':{},'fortran_order':False,'shape':({rows},)}}", self.kind);
+        let bytes = (text(u64::MAX).len() + FRAME_BYTES).next_multiple_of(ALIGNMENT);
+        let padded = format!("{:1$}\n", text(rows), bytes - FRAME_BYTES);
         [b"\x93NUMPY\x01\x00", &(padded.len() as u16).to_le_bytes()[..], padded.as_bytes()].concat()
     }
 
@@ -76,15 +88,19 @@ impl Encoder for Npy {
 
     fn rows(&mut self, data: &Data, out: &mut Target) -> Written {
         self.rows += data.rows() as u64;
-        match data {
-            Data::Runs { levels: first, durations: second }
-            | Data::Packets { times_ns: first, sizes: second } => {
-                let pairs: Vec<[u64; 2]> =
-                    first.to_vec().into_iter().zip(second.to_vec()).map(Into::into).collect();
-                self.put(bytemuck::cast_slice(&pairs), out)
+        match (data, &data.columns()[..]) {
+            (Data::Samples(values), _) => self.put(values.bytes(), out),
+            (_, [values]) => self.put(bytemuck::cast_slice(&values.widened()), out),
+            (_, columns) => {
+                let mut records = vec![0; data.rows() * columns.len()];
+                for (place, column) in columns.iter().enumerate() {
+                    records
+                        .chunks_exact_mut(columns.len())
+                        .zip(&*column.widened())
+                        .for_each(|(record, &value)| record[place] = value);
+                }
+                self.put(bytemuck::cast_slice(&records), out)
             }
-            Data::Counts(values) => self.put(bytemuck::cast_slice(&values.to_vec()), out),
-            Data::Samples(values) => self.put(values.bytes(), out),
         }
     }
 

@@ -5,7 +5,7 @@ use super::{Encoder, Written};
 use crate::check::rounded;
 use crate::error::Error;
 use crate::proto::Header;
-use crate::trace::Data;
+use crate::trace::{Arrivals, Data};
 
 pub trait PacketFormat {
     /// The step of the format's clock in nanoseconds, and what to use if that is too coarse.
@@ -59,11 +59,11 @@ impl<F: PacketFormat> Encoder for Replay<F> {
     }
 
     fn rows(&mut self, data: &Data, out: &mut Target) -> Written {
-        let Data::Packets { times_ns, sizes } = data else {
+        let Some(Arrivals { times_ns, sizes, .. }) = data.arrivals() else {
             return Err(cannot_carry("the trace is not packets".into()));
         };
         let step = self.format.resolution().map_or(1, |(step, _)| step);
-        for (time_ns, size) in times_ns.to_vec().into_iter().zip(sizes.to_vec()) {
+        for (time_ns, size) in times_ns.widened().iter().copied().zip(sizes.to_vec()) {
             let time_ns = time_ns.saturating_sub(self.start_ns).max(self.last_ns);
             self.merged += u64::from(time_ns > self.last_ns && time_ns < self.tick_ends);
             (self.last_ns, self.tick_ends) =

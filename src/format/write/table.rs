@@ -1,13 +1,13 @@
 //! CSV and JSON Lines: one row of text for each run, value or packet.
 
 use super::target::Target;
-use super::{Encoder, Written, column_names, digits};
-use crate::proto::View;
-use crate::trace::Data;
+use super::{Encoder, Written, digits};
+
+use crate::trace::{Column, Data};
 
 /// Rows formatted between checks of the buffer, and the room that each may need.
 const BATCH: usize = 512;
-const ROW_ROOM: usize = 96;
+const ROW_ROOM: usize = 256;
 
 /// Up to 16 bytes of fixed text, padded so that copying it is one instruction.
 #[derive(Clone, Copy)]
@@ -29,26 +29,40 @@ impl Fixed {
 
 pub struct Table {
     heading: String,
-    /// The text before the first value, between the two, and after the last.
-    frame: [Fixed; 3],
+    /// The text before each value, and after the last.
+    frame: Vec<Fixed>,
     scratch: Vec<u8>,
 }
 
 impl Table {
-    pub fn csv(view: View) -> Self {
-        Self::new(column_names(view).join(",") + "\n", ["", ",", "\n"])
+    pub fn csv(names: &[&str]) -> Self {
+        let before = (0..names.len()).map(|place| if place == 0 { "" } else { "," }.to_owned());
+        Self::new(names.join(",") + "\n", before, "\n")
     }
 
-    pub fn jsonl(view: View) -> Self {
-        let names = column_names(view);
-        Self::new(
-            String::new(),
-            [&format!("{{\"{}\":", names[0]), &format!(",\"{}\":", names[names.len() - 1]), "}\n"],
-        )
+    pub fn jsonl(names: &[&str]) -> Self {
+        let before = |(place, name)| format!("{}\"{name}\":", if place == 0 { '{' } else { ',' });
+        Self::new(String::new(), names.iter().enumerate().map(before), "}\n")
     }
 
-    fn new(heading: String, frame: [&str; 3]) -> Self {
-        Self { heading, frame: frame.map(Fixed::new), scratch: vec![0; BATCH * ROW_ROOM] }
+    fn new(heading: String, before: impl Iterator<Item = String>, after: &str) -> Self {
+        let frame = before.map(|text| Fixed::new(&text)).chain([Fixed::new(after)]).collect();
+        Self { heading, frame, scratch: vec![0; BATCH * ROW_ROOM] }
+    }
+
+    /// The number of columns is a constant, so that the loop over them is unrolled.
+    fn put_columns<const N: usize>(&mut self, columns: &[&Column], out: &mut Target) -> Written {
+        let columns: [_; N] = std::array::from_fn(|place| columns[place].widened());
+        let columns = columns.each_ref().map(|column| &column[..]);
+        let before: [Fixed; N] = std::array::from_fn(|place| self.frame[place]);
+        self.put_rows(0..columns[0].len(), out, |room, row| {
+            let mut length = digits::put(room, columns[0][row]);
+            for place in 1..N {
+                length += before[place].put(&mut room[length..]);
+                length += digits::put(&mut room[length..], columns[place][row]);
+            }
+            length
+        })
     }
 
     fn put_rows<T>(
@@ -57,7 +71,7 @@ impl Table {
         out: &mut Target,
         mut put: impl FnMut(&mut [u8], T) -> usize,
     ) -> Written {
-        let [before, _, after] = self.frame;
+        let (before, after) = (self.frame[0], self.frame[self.frame.len() - 1]);
         loop {
             let mut end = 0;
             for row in rows.by_ref().take(BATCH) {
@@ -82,20 +96,9 @@ impl Encoder for Table {
     }
 
     fn rows(&mut self, data: &Data, out: &mut Target) -> Written {
-        let between = self.frame[1];
-        match data {
-            Data::Runs { levels: first, durations: second }
-            | Data::Packets { times_ns: first, sizes: second } => self.put_rows(
-                first.to_vec().into_iter().zip(second.to_vec()),
-                out,
-                |room, (first, second)| {
-                    let mut length = digits::put(room, first);
-                    length += between.put(&mut room[length..]);
-                    length + digits::put(&mut room[length..], second)
-                },
-            ),
-            Data::Counts(values) => self.put_rows(values.to_vec().into_iter(), out, digits::put),
-            Data::Samples(values) => {
+        let columns = data.columns();
+        match (data, columns.len()) {
+            (Data::Samples(values), _) => {
                 let mut shortest = zmij::Buffer::new();
                 self.put_rows(values.iter(), out, |room, value| {
                     let text = shortest.format(value).as_bytes();
@@ -103,6 +106,11 @@ impl Encoder for Table {
                     text.len()
                 })
             }
+            (_, 1) => self.put_columns::<1>(&columns, out),
+            (_, 2) => self.put_columns::<2>(&columns, out),
+            (_, 3) => self.put_columns::<3>(&columns, out),
+            (_, 4) => self.put_columns::<4>(&columns, out),
+            _ => self.put_columns::<5>(&columns, out),
         }
     }
 }

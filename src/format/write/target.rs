@@ -11,22 +11,29 @@ use tempfile::TempPath;
 const BUFFER: usize = 256 * 1024;
 
 enum Sink {
-    Stdout(io::Stdout),
+    Stream(Box<dyn Write + Send>),
     File(File),
     Gzip(Box<GzEncoder<File>>),
 }
 
+/// A file or a stream to write a trace to. A file that is dropped unfinished is removed.
 pub struct Target {
     /// Encoders append here, and call [`Target::spill`] now and then.
-    pub buffer: Vec<u8>,
+    pub(crate) buffer: Vec<u8>,
     sink: Sink,
     /// The unfinished file, which is removed if it is dropped, and the name that it will get.
     pending: Option<(TempPath, PathBuf)>,
 }
 
 impl Target {
+    /// Standard output.
     pub fn stdout() -> Self {
-        Self { buffer: Vec::new(), sink: Sink::Stdout(io::stdout()), pending: None }
+        Self::stream(io::stdout())
+    }
+
+    /// Anything that takes bytes in order.
+    pub fn stream(out: impl Write + Send + 'static) -> Self {
+        Self { buffer: Vec::new(), sink: Sink::Stream(Box::new(out)), pending: None }
     }
 
     /// A file, compressed if its name ends in `.gz`. A pipe or device is written directly.
@@ -60,7 +67,7 @@ impl Target {
 
     fn sink(sink: &mut Sink) -> &mut dyn Write {
         match sink {
-            Sink::Stdout(out) => out,
+            Sink::Stream(out) => out,
             Sink::File(out) => out,
             Sink::Gzip(out) => out,
         }
@@ -68,30 +75,30 @@ impl Target {
 
     /// Empties the buffer if it is full.
     #[inline]
-    pub fn spill(&mut self) -> io::Result<()> {
+    pub(crate) fn spill(&mut self) -> io::Result<()> {
         if self.buffer.len() >= BUFFER { self.write_all(&[]) } else { Ok(()) }
     }
 
     /// Writes the buffer and then `bytes`, which are not copied.
-    pub fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
+    pub(crate) fn write_all(&mut self, bytes: &[u8]) -> io::Result<()> {
         let sink = Self::sink(&mut self.sink);
         sink.write_all(&self.buffer)?;
         self.buffer.clear();
         sink.write_all(bytes)
     }
 
-    pub fn flush(&mut self) -> io::Result<()> {
+    pub(crate) fn flush(&mut self) -> io::Result<()> {
         self.write_all(&[])?;
         Self::sink(&mut self.sink).flush()
     }
 
     /// Whether [`Target::rewrite_start`] can work.
-    pub fn can_seek(&self) -> bool {
+    pub(crate) fn can_seek(&self) -> bool {
         self.pending.is_some() && matches!(self.sink, Sink::File(_))
     }
 
     /// Overwrites the first bytes. Nothing may be written after it.
-    pub fn rewrite_start(&mut self, bytes: &[u8]) -> io::Result<()> {
+    pub(crate) fn rewrite_start(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.flush()?;
         let Sink::File(file) = &mut self.sink else {
             return Err(io::ErrorKind::NotSeekable.into());
@@ -100,7 +107,7 @@ impl Target {
         file.write_all(bytes)
     }
 
-    pub fn commit(mut self) -> io::Result<()> {
+    pub(crate) fn commit(mut self) -> io::Result<()> {
         self.flush()?;
         if let Sink::Gzip(encoder) = self.sink {
             encoder.finish()?;

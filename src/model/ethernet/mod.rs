@@ -3,17 +3,19 @@
 mod sizes;
 
 use super::gaussian::Process;
-use super::gaussian::cascade::Cascade;
-use super::marginal::Shrinkage;
+use super::gaussian::filter_bank::FilterBank;
+use super::marginal::Attenuation;
 use super::theory::named;
 use super::{Context, Cost, Entry, Model, Theory, Values, Whole};
 use crate::check::{self, Plain, between, rounded};
 use crate::error::{Error, Result};
-use crate::link::wire::{TICKS_PER_BYTE, Wire};
 use crate::numeric::blocks::BlockVariances;
-use crate::proto;
+use crate::proto::{self, Axis};
 use crate::trace::Span;
-use crate::trace::chunk::MOST_PAIRS;
+use crate::trace::arrivals::{Kind, Schema};
+use crate::trace::batch::Batch;
+use crate::trace::chunk::MAX_PAIRS;
+use crate::trace::clock::Clock;
 use crate::trace::packets::aal5_cells;
 use crate::trace::piece::{Piece, Sink};
 pub use sizes::Sizes;
@@ -21,41 +23,43 @@ pub use sizes::Sizes;
 /// The preamble and the gap between frames, in bytes.
 pub const USUAL_OVERHEAD: u32 = 20;
 
+/// Offers are timed in steps of this many to a byte's time on the line.
+const STEPS_PER_BYTE: u64 = 1 << 16;
 const SUB_STREAMS: u32 = 100;
 /// Below this, rounding to whole bytes would move the standard deviation by over 0.2%.
-pub const LEAST_STD_DEV: f64 = 5.0;
+pub const MIN_STD_DEV: f64 = 5.0;
 /// About what the search spends on each packet.
 const SEARCH_SECONDS: f64 = 20e-9;
 
 struct Ethernet {
     process: Process,
-    cascade: Cascade,
+    filter_bank: FilterBank,
     sizes: Sizes,
     mean: f64,
     variance: f64,
-    wire: Wire,
+    schema: Schema,
     /// The length that a search measured.
     searched: Option<u64>,
 }
 
 fn sizes(spec: &mut proto::Ethernet) -> Result<Sizes> {
-    let least = check::or_default("min_size", &mut spec.min_size, 64, 1..=65_534)?;
-    let (least, most) = (
-        f64::from(least),
-        f64::from(check::or_default("max_size", &mut spec.max_size, 1518, least + 1..=65_535)?),
+    let min = check::or_default("min_size", &mut spec.min_size, 64, 1..=65_534)?;
+    let (min, max) = (
+        f64::from(min),
+        f64::from(check::or_default("max_size", &mut spec.max_size, 1518, min + 1..=65_535)?),
     );
-    let mean = check::or_default("mean_size", &mut spec.mean_size, 434.0, between(least, most))?;
+    let mean = check::or_default("mean_size", &mut spec.mean_size, 434.0, between(min, max))?;
     let (std_dev, widest) =
-        (*spec.size_std_dev.get_or_insert(484.0), ((mean - least) * (most - mean)).sqrt());
-    if !(LEAST_STD_DEV..widest).contains(&std_dev) {
+        (*spec.size_std_dev.get_or_insert(484.0), ((mean - min) * (max - mean)).sqrt());
+    if !(MIN_STD_DEV..widest).contains(&std_dev) {
         let allowed = format!(
-            "at least {LEAST_STD_DEV} and below {}, the most that sizes from {least} to {most} with a mean of {} can have",
+            "at least {MIN_STD_DEV} and below {}, the most that sizes from {min} to {max} with a mean of {} can have",
             rounded(widest, 6),
             Plain(mean)
         );
         return Err(Error::range("size_std_dev", Plain(std_dev), allowed));
     }
-    Ok(Sizes::solve(mean, std_dev, least, most))
+    Ok(Sizes::solve(mean, std_dev, min, max))
 }
 
 pub fn build(spec: &mut proto::Ethernet, context: &Context) -> Result<Box<dyn Model>> {
@@ -64,7 +68,8 @@ pub fn build(spec: &mut proto::Ethernet, context: &Context) -> Result<Box<dyn Mo
     let utilization = check::or_default("utilization", &mut spec.utilization, 0.2, 1e-6..1.0)?;
     let overhead = check::or_default("overhead", &mut spec.overhead, USUAL_OVERHEAD, 0..=1000)?;
     check::optional("sub_stream", spec.sub_stream, 0..SUB_STREAMS)?;
-    let cascade = |sub_stream: u32| Cascade::new(&process, context.key.child(sub_stream.into()));
+    let filter_bank =
+        |sub_stream: u32| FilterBank::new(&process, context.key.child(sub_stream.into()));
 
     let mut searched = None;
     if let Some(tolerance) = check::optional("hurst_tolerance", spec.hurst_tolerance, 1e-4..=0.5)? {
@@ -72,7 +77,7 @@ pub fn build(spec: &mut proto::Ethernet, context: &Context) -> Result<Box<dyn Mo
         searched = check::optional("total_length", spec.total_length, 1024..=1 << 24)?;
         if let (Some(length), Some(_), None) = (searched, context.end, spec.sub_stream) {
             let measure =
-                |sub_stream| measured_hurst(&cascade(sub_stream)?, &sizes, length, context);
+                |sub_stream| measured_hurst(&filter_bank(sub_stream)?, &sizes, length, context);
             spec.sub_stream = Some(search(process.hurst, tolerance, length, context, measure)?);
         }
     } else if let Some(length) = spec.total_length {
@@ -84,19 +89,33 @@ pub fn build(spec: &mut proto::Ethernet, context: &Context) -> Result<Box<dyn Mo
     }
 
     let (mean, variance) = sizes.moments_of(|size| size);
-    // Rounding the gap up keeps the wire under full load. The nominal mean gives the same gap on every CPU.
-    let gap = ((spec.mean_size() + f64::from(overhead)) * TICKS_PER_BYTE as f64 / utilization)
+    // Rounding the gap up keeps the line under full load. The nominal mean gives the same gap on every CPU.
+    let gap = ((spec.mean_size() + f64::from(overhead)) * STEPS_PER_BYTE as f64 / utilization)
         .ceil() as u64;
-    let wire = Wire { gap, overhead: overhead.into(), largest: sizes.most as u64 };
-    let (cascade, searched) =
-        (cascade(spec.sub_stream())?, spec.hurst_tolerance.map(|_| searched.unwrap_or(1)));
-    Ok(Box::new(Ethernet { process, cascade, sizes, mean, variance, wire, searched }))
+    let byte = Clock::sending(1, check::required("rate", context.rate, 1..)?);
+    let schema = Schema {
+        kind: Kind::Packets,
+        axis: Axis::Packets,
+        has_sources: false,
+        max_size: sizes.max as u64,
+        overhead: overhead.into(),
+        step: Clock::new(byte.nanos, byte.ticks * u128::from(STEPS_PER_BYTE)),
+        steps_per_slot: gap,
+    };
+    let (filter_bank, searched) =
+        (filter_bank(spec.sub_stream())?, spec.hurst_tolerance.map(|_| searched.unwrap_or(1)));
+    Ok(Box::new(Ethernet { process, filter_bank, sizes, mean, variance, schema, searched }))
 }
 
-fn measured_hurst(cascade: &Cascade, sizes: &Sizes, length: u64, context: &Context) -> Result<f64> {
-    let (mut reader, mut blocks) = (cascade.reader(), BlockVariances::default());
+fn measured_hurst(
+    filter_bank: &FilterBank,
+    sizes: &Sizes,
+    length: u64,
+    context: &Context,
+) -> Result<f64> {
+    let (mut reader, mut blocks) = (filter_bank.reader(), BlockVariances::default());
     for piece in Span::new(0, length).tiles(1 << 16) {
-        (context.proceed)()?;
+        (context.check_cancelled)()?;
         let mut values = reader.read(piece);
         sizes.apply(&mut values);
         blocks.add(&values);
@@ -130,18 +149,18 @@ fn search(
 }
 
 impl Ethernet {
-    fn shrinkage(&self) -> Shrinkage {
-        Shrinkage::of_normal(self.mean, self.variance, |values| self.sizes.apply(values))
+    fn attenuation(&self) -> Attenuation {
+        Attenuation::of_normal(self.mean, self.variance, |values| self.sizes.apply(values))
     }
 }
 
 impl Model for Ethernet {
     fn values(&self) -> Values {
-        Values::Frames(self.wire)
+        Values::Arrivals(self.schema)
     }
 
     fn cost(&self) -> Cost {
-        let cost = self.cascade.cost();
+        let cost = self.filter_bank.cost();
         Cost { per_slot: cost.per_slot + 5.0, ..cost }
     }
 
@@ -150,19 +169,23 @@ impl Model for Ethernet {
     }
 
     fn render(&self, span: Span, _: Entry<'_>, sink: &mut dyn Sink) -> Result<()> {
-        let mut reader = self.cascade.reader();
-        span.tiles(MOST_PAIRS as u64).try_for_each(|piece| {
+        let (mut reader, mut batch, gap) =
+            (self.filter_bank.reader(), Batch::default(), self.schema.steps_per_slot);
+        let longest = (MAX_PAIRS as u64).min(u64::MAX / gap).min(span.length());
+        batch.offers.extend((0..longest).map(|frame| frame * gap));
+        span.tiles(longest).try_for_each(|piece| {
             let mut values = reader.read(piece);
             self.sizes.apply(&mut values);
-            sink.take(Piece::Counts(
-                &values.into_iter().map(|size| u64::from(size as u32)).collect::<Vec<_>>(),
-            ))
+            batch.offers.truncate(values.len());
+            batch.sizes.clear();
+            batch.sizes.extend(values.into_iter().map(|size| u64::from(size as u32)));
+            sink.take(Piece::Arrivals { length: piece.length(), batch: &batch })
         })
     }
 
     /// The winner of a search is streamed like any other, so it holds no memory.
     fn whole(&self) -> Option<Whole> {
-        self.searched.map(|length| Whole { length, bytes: 0 })
+        self.searched.map(|length| Whole { length, bytes: 0, searched_by: Some("hurst_tolerance") })
     }
 
     fn cells_moments(&self) -> Option<(f64, f64)> {
@@ -188,18 +211,18 @@ impl Theory for Ethernet {
     }
 
     fn autocorrelation(&self, last: usize) -> Vec<f64> {
-        self.shrinkage().autocorrelation(self.process.autocorrelation(last))
+        self.attenuation().autocorrelation(self.process.autocorrelation(last))
     }
 
-    fn spread(&self, length: u64) -> f64 {
-        self.shrinkage().spread(self.process.spread(length), length)
+    fn standard_error(&self, length: u64) -> f64 {
+        self.attenuation().spread(self.process.standard_error(length), length)
     }
 
     fn derived(&self) -> Vec<(String, f64)> {
-        let gap_bytes = self.wire.gap as f64 / TICKS_PER_BYTE as f64;
+        let gap_bytes = self.schema.steps_per_slot as f64 / STEPS_PER_BYTE as f64;
         [
             named([("a", self.sizes.scale), ("b", self.sizes.shift), ("gap_bytes", gap_bytes)]),
-            self.shrinkage().derived(),
+            self.attenuation().derived(),
         ]
         .concat()
     }
@@ -207,8 +230,8 @@ impl Theory for Ethernet {
     fn notes(&self) -> Vec<String> {
         let layer = format!(
             "The rate and the utilisation count {} bytes of overhead for each frame, beyond its size.",
-            self.wire.overhead
+            self.schema.overhead
         );
-        [vec![layer], self.shrinkage().notes()].concat()
+        [vec![layer], self.attenuation().notes()].concat()
     }
 }

@@ -14,28 +14,28 @@ use crate::numeric::special::normal_tail;
 pub struct Sizes {
     pub scale: f64,
     pub shift: f64,
-    pub least: f64,
-    pub most: f64,
+    pub min: f64,
+    pub max: f64,
 }
 
 impl Sizes {
-    /// The variance must be below `(mean - least)(most - mean)`, which only two sizes reach.
-    pub fn solve(mean: f64, std_dev: f64, least: f64, most: f64) -> Self {
+    /// The variance must be below `(mean - min)(max - mean)`, which only two sizes reach.
+    pub fn solve(mean: f64, std_dev: f64, min: f64, max: f64) -> Self {
         // Working about the mean keeps the second moment from cancelling.
-        let centred = |scale, shift| Self { scale, shift, least: least - mean, most: most - mean };
+        let centred = |scale, shift| Self { scale, shift, min: min - mean, max: max - mean };
         let with_mean = |log_scale: f64| {
             let scale = libm::exp(log_scale);
             centred(
                 scale,
-                bisect(least - mean - 1e3 * scale, most - mean, |shift| {
+                bisect(min - mean - 1e3 * scale, max - mean, |shift| {
                     centred(scale, shift).moments()[0] > 0.0
                 }),
             )
         };
-        let solved = with_mean(bisect(0.0, libm::log(1e4 * (most - least)), |log_scale| {
+        let solved = with_mean(bisect(0.0, libm::log(1e4 * (max - min)), |log_scale| {
             with_mean(log_scale).moments()[1] > std_dev * std_dev
         }));
-        Self { scale: solved.scale, shift: solved.shift + mean, least, most }
+        Self { scale: solved.scale, shift: solved.shift + mean, min, max }
     }
 
     /// The X at which the unclamped size is `size`.
@@ -45,14 +45,14 @@ impl Sizes {
 
     /// The mean and mean square of the clamped size, before rounding.
     fn moments(&self) -> [f64; 2] {
-        let (low, high) = (self.normal_at(self.least), self.normal_at(self.most));
+        let (low, high) = (self.normal_at(self.min), self.normal_at(self.max));
         let [inside, first, second] = [0.0, LN_2, 2.0 * LN_2]
             .map(|s| libm::exp(s * s / 2.0) * (normal_tail(low - s) - normal_tail(high - s)));
         let (a, b, below, above) = (self.scale, self.shift, normal_tail(-low), normal_tail(high));
         [
-            self.least * below + self.most * above + a * first + b * inside,
-            self.least * self.least * below
-                + self.most * self.most * above
+            self.min * below + self.max * above + a * first + b * inside,
+            self.min * self.min * below
+                + self.max * self.max * above
                 + a * a * second
                 + 2.0 * a * b * first
                 + b * b * inside,
@@ -61,14 +61,14 @@ impl Sizes {
 
     /// The exact mean and variance of a rising function of the whole-byte size.
     pub fn moments_of(&self, amount: fn(u64) -> u64) -> (f64, f64) {
-        let (least, mut mean, mut square) = (amount(self.least as u64), 0.0, 0.0);
-        for size in self.least as u64 + 1..=self.most as u64 {
-            let [before, at] = [size - 1, size].map(|size| (amount(size) - least) as f64);
+        let (min, mut mean, mut square) = (amount(self.min as u64), 0.0, 0.0);
+        for size in self.min as u64 + 1..=self.max as u64 {
+            let [before, at] = [size - 1, size].map(|size| (amount(size) - min) as f64);
             let at_least = normal_tail(self.normal_at(size as f64 - 0.5));
             (mean, square) =
                 (mean + (at - before) * at_least, square + (at * at - before * before) * at_least);
         }
-        (least as f64 + mean, square - mean * mean)
+        (min as f64 + mean, square - mean * mean)
     }
 
     pub fn apply(&self, values: &mut [f64]) {
@@ -81,7 +81,7 @@ kernel! {
         // Adding and removing 2^52 rounds to the nearest whole number.
         const ROUND: f64 = (1u64 << 52) as f64;
         for value in values {
-            *value = confine(sizes.scale * exp2(*value) + sizes.shift, sizes.least, sizes.most) + ROUND - ROUND;
+            *value = confine(sizes.scale * exp2(*value) + sizes.shift, sizes.min, sizes.max) + ROUND - ROUND;
         }
     }
 }

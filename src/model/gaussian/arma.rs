@@ -4,7 +4,7 @@ use crate::check;
 use crate::error::{Error, Result};
 use crate::numeric::fft::{Complex, convolve};
 
-const MOST_TERMS: usize = 32;
+const MAX_TERMS: usize = 32;
 /// The longest impulse response, which allows poles up to a radius of about 0.9999.
 const LONGEST_RESPONSE: usize = 1 << 19;
 
@@ -29,11 +29,11 @@ fn is_stable(ar: &[f64]) -> bool {
 impl Arma {
     pub fn new(ar: &[f64], ma: &[f64]) -> Result<Self> {
         for (field, terms) in [("ar", ar), ("ma", ma)] {
-            if terms.len() > MOST_TERMS {
+            if terms.len() > MAX_TERMS {
                 return Err(Error::range(
                     field,
                     format!("{} coefficients", terms.len()),
-                    format!("at most {MOST_TERMS}"),
+                    format!("at most {MAX_TERMS}"),
                 ));
             }
             terms.iter().try_for_each(|&term| check::within(field, term, -1e6..=1e6).map(drop))?;

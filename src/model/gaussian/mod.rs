@@ -1,23 +1,23 @@
 //! Stationary Gaussian processes: a [`Process`], a method of sampling it, and a marginal.
 
 mod arma;
-pub mod cascade;
+pub mod filter_bank;
 pub mod process;
 mod whole;
 
 use std::sync::{Arc, Mutex};
 
-use super::marginal::{Marginal, Shrinkage};
+use super::marginal::{Attenuation, Marginal};
 use super::{Context, Cost, Entry, Model, Theory, Values, Whole};
 use crate::check::{self, Plain, between};
 use crate::error::{Error, Result};
 use crate::proto::{self, Method};
 use crate::random::Key;
 use crate::trace::Span;
-use crate::trace::chunk::MOST_VALUES;
+use crate::trace::chunk::MAX_VALUES;
 use crate::trace::piece::{Piece, Sink};
 pub use arma::Arma;
-use cascade::Cascade;
+use filter_bank::FilterBank;
 pub use process::Process;
 
 /// The fields that the Gaussian models' messages share.
@@ -34,7 +34,7 @@ pub fn hurst(hurst: &mut Option<f64>) -> Result<f64> {
 }
 
 enum Sampler {
-    Cascade(Box<Cascade>),
+    FilterBank(Box<FilterBank>),
     /// The samples are made when the first slice needs them.
     Whole {
         method: Method,
@@ -91,7 +91,9 @@ pub fn build(
                 "unset for the cascade, which has no end",
             ));
         }
-        (Method::Cascade, None) => Sampler::Cascade(Box::new(Cascade::new(&process, context.key)?)),
+        (Method::Cascade, None) => {
+            Sampler::FilterBank(Box::new(FilterBank::new(&process, context.key)?))
+        }
         (method, given) => {
             *settings.total_length = given.or(context.end);
             let (length, limit) = (settings.total_length.unwrap_or(1), whole::longest(method));
@@ -119,9 +121,9 @@ impl Gaussian {
         sink.take(Piece::Samples(values))
     }
 
-    fn shrinkage(&self) -> Option<Shrinkage> {
+    fn attenuation(&self) -> Option<Attenuation> {
         if let Scale::Mapped(marginal) = &self.scale {
-            Some(Shrinkage::of_marginal(marginal))
+            Some(Attenuation::of_marginal(marginal))
         } else {
             None
         }
@@ -135,7 +137,7 @@ impl Model for Gaussian {
 
     fn cost(&self) -> Cost {
         match &self.sampler {
-            Sampler::Cascade(cascade) => cascade.cost(),
+            Sampler::FilterBank(filter_bank) => filter_bank.cost(),
             Sampler::Whole { .. } => {
                 Cost { per_slot: 2.0, per_slice: 0.0, changes: 1.0, longest: 1 << 21 }
             }
@@ -147,10 +149,10 @@ impl Model for Gaussian {
     }
 
     fn render(&self, span: Span, _: Entry<'_>, sink: &mut dyn Sink) -> Result<()> {
-        let mut pieces = span.tiles(MOST_VALUES as u64);
+        let mut pieces = span.tiles(MAX_VALUES as u64);
         match &self.sampler {
-            Sampler::Cascade(cascade) => {
-                let mut reader = cascade.reader();
+            Sampler::FilterBank(filter_bank) => {
+                let mut reader = filter_bank.reader();
                 pieces.try_for_each(|piece| self.deliver(reader.read(piece), sink))
             }
             Sampler::Whole { method, length, key, samples } => {
@@ -176,7 +178,11 @@ impl Model for Gaussian {
 
     fn whole(&self) -> Option<Whole> {
         let Sampler::Whole { method, length, .. } = self.sampler else { return None };
-        Some(Whole { length, bytes: whole::peak_bytes(&self.process, method, length) })
+        Some(Whole {
+            length,
+            bytes: whole::peak_bytes(&self.process, method, length),
+            searched_by: None,
+        })
     }
 
     fn uses_fft(&self) -> bool {
@@ -204,26 +210,27 @@ impl Theory for Gaussian {
 
     fn autocorrelation(&self, last: usize) -> Vec<f64> {
         let r = self.process.autocorrelation(last);
-        match self.shrinkage() {
-            Some(shrinkage) => shrinkage.autocorrelation(r),
+        match self.attenuation() {
+            Some(attenuation) => attenuation.autocorrelation(r),
             None => r,
         }
     }
 
-    fn spread(&self, length: u64) -> f64 {
-        let unit = self.process.spread(length);
-        self.shrinkage()
-            .map_or(unit * self.variance().sqrt(), |shrinkage| shrinkage.spread(unit, length))
+    fn standard_error(&self, length: u64) -> f64 {
+        let unit = self.process.standard_error(length);
+        self.attenuation()
+            .map_or(unit * self.variance().sqrt(), |attenuation| attenuation.spread(unit, length))
     }
 
     fn derived(&self) -> Vec<(String, f64)> {
         let mut values = self.process.derived();
-        values.extend(self.shrinkage().iter().flat_map(Shrinkage::derived));
+        values.extend(self.attenuation().iter().flat_map(Attenuation::derived));
         values
     }
 
     fn notes(&self) -> Vec<String> {
-        let mut notes = self.shrinkage().map(|shrinkage| shrinkage.notes()).unwrap_or_default();
+        let mut notes =
+            self.attenuation().map(|attenuation| attenuation.notes()).unwrap_or_default();
         if let Sampler::Whole { method: Method::Paxson, .. } = self.sampler {
             notes.push("Paxson's method is approximate: it lacks the scales beyond the trace, so its autocorrelation is lower than this.".into());
         }

@@ -10,15 +10,13 @@ use crate::numeric::fgn;
 
 #[derive(Debug, Clone)]
 enum Kind {
-    Fgn(Box<fgn::Spectrum>),
+    Fgn,
     Farima {
         arma: Arma,
         /// The two-sided autocovariance of the ARMA part, scaled to make the whole's variance 1.
         short: Vec<f64>,
         /// The standard deviation of an innovation.
         innovation: f64,
-        /// The spectrum of fGn with the same H.
-        like: Box<fgn::Spectrum>,
     },
 }
 
@@ -26,6 +24,8 @@ enum Kind {
 pub struct Process {
     pub hurst: f64,
     kind: Kind,
+    /// The spectrum of fGn with the same H.
+    fgn_spectrum: Box<fgn::Spectrum>,
 }
 
 impl PartialEq for Process {
@@ -49,7 +49,7 @@ fn spectrum(hurst: f64) -> Box<fgn::Spectrum> {
 
 impl Process {
     pub fn fgn(hurst: f64) -> Self {
-        Self { hurst, kind: Kind::Fgn(spectrum(hurst)) }
+        Self { hurst, kind: Kind::Fgn, fgn_spectrum: spectrum(hurst) }
     }
 
     pub fn farima(hurst: f64, ar: &[f64], ma: &[f64]) -> Result<Self> {
@@ -67,7 +67,11 @@ impl Process {
         short.iter_mut().for_each(|covariance| *covariance /= variance);
         let innovation =
             libm::tgamma(1.0 - d) / (variance * libm::tgamma(2.0 * (1.0 - hurst))).sqrt();
-        Ok(Self { hurst, kind: Kind::Farima { arma, short, innovation, like: spectrum(hurst) } })
+        Ok(Self {
+            hurst,
+            kind: Kind::Farima { arma, short, innovation },
+            fgn_spectrum: spectrum(hurst),
+        })
     }
 
     fn arma(&self) -> Option<&Arma> {
@@ -97,7 +101,7 @@ impl Process {
     /// The ARMA part keeps its phase, because its modulus alone has corners at zeros on the circle.
     pub fn response(&self, frequency: f64) -> Complex {
         match &self.kind {
-            Kind::Fgn(spectrum) => spectrum.at(frequency).sqrt().into(),
+            Kind::Fgn => self.fgn_spectrum.at(frequency).sqrt().into(),
             Kind::Farima { arma, innovation, .. } => {
                 arma.response(frequency)
                     * innovation
@@ -108,16 +112,16 @@ impl Process {
 
     /// The standard deviation of the mean of `length` values: exact for fGn, and for FARIMA that
     /// of the fGn with the same spectrum at the window's scale.
-    pub fn spread(&self, length: u64) -> f64 {
+    pub fn standard_error(&self, length: u64) -> f64 {
         let (n, frequency) = (length as f64, PI / 2.0 / length as f64);
-        let (Kind::Fgn(like) | Kind::Farima { like, .. }) = &self.kind;
-        let against_fgn = self.response(frequency).norm() / like.at(frequency).sqrt();
+
+        let against_fgn = self.response(frequency).norm() / self.fgn_spectrum.at(frequency).sqrt();
         (against_fgn * n.powf(self.hurst - 1.0)).min(1.0)
     }
 
     pub fn derived(&self) -> Vec<(String, f64)> {
         match self.kind {
-            Kind::Fgn(_) => named([("d", self.hurst - 0.5)]),
+            Kind::Fgn => named([("d", self.hurst - 0.5)]),
             Kind::Farima { innovation, .. } => {
                 named([("d", self.hurst - 0.5), ("innovation_share", innovation)])
             }

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use realfft::{ComplexToReal, RealFftPlanner};
 
 use super::Process;
+use crate::cache::LruCache;
 use crate::error::{Error, Result};
 use crate::numeric::fft::{Complex, smooth_length};
 use crate::numeric::levinson::{Levinson, dot};
-use crate::numeric::recent::Recent;
 use crate::proto::Method;
 use crate::random::{Key, normal};
 use crate::trace::piece::Sink;
@@ -39,14 +39,14 @@ pub fn sample(
         return hosking(process, length, key, sink);
     }
     let circulant = Circulant::cached(process, method, length)?;
-    sink.proceed()?;
+    sink.check_cancelled()?;
     let mut samples = circulant.sample(key);
     samples.truncate(length);
     samples.shrink_to_fit();
     Ok(samples)
 }
 
-/// Draws each value from its law given all before it. A longer trace begins with the shorter one.
+/// Draws each value from its distribution given all before it. A longer trace begins with the shorter one.
 fn hosking(process: &Process, length: usize, key: Key, sink: &dyn Sink) -> Result<Vec<f64>> {
     let (r, mut values) = (process.autocorrelation(length - 1), normal::series(key, 0, length));
     let mut levinson = Levinson::new(&r);
@@ -58,7 +58,7 @@ fn hosking(process: &Process, length: usize, key: Key, sink: &dyn Sink) -> Resul
             ));
         }
         values[next] = dot(levinson.weights(), &values) + levinson.variance.sqrt() * values[next];
-        sink.proceed()?;
+        sink.check_cancelled()?;
     }
     Ok(values)
 }
@@ -72,7 +72,7 @@ struct Circulant {
 
 impl Circulant {
     fn cached(process: &Process, method: Method, length: usize) -> Result<Arc<Self>> {
-        static RECENT: Recent<(Process, Method, usize), Circulant> = Recent::new(8);
+        static CACHE: LruCache<(Process, Method, usize), Circulant> = LruCache::new(8);
         let make = || {
             if method == Method::Paxson {
                 Ok(Self::paxson(process, length))
@@ -80,8 +80,8 @@ impl Circulant {
                 Self::embed(process, length)
             }
         };
-        let made = RECENT.get_or_make(&(process.clone(), method, length), make);
-        RECENT.trim(CACHE_BYTES, |circulant| 32 * circulant.amplitudes.len());
+        let made = CACHE.get_or_make(&(process.clone(), method, length), make);
+        CACHE.trim(CACHE_BYTES, |circulant| 32 * circulant.amplitudes.len());
         made
     }
 

@@ -1,6 +1,6 @@
-//! Maps standard normal values onto another law, through the two distribution functions.
+//! Maps standard normal values onto another distribution, through the two distribution functions.
 
-mod shrinkage;
+mod attenuation;
 
 use std::f64::consts::LN_2;
 
@@ -11,16 +11,16 @@ use crate::error::{Error, Result};
 use crate::numeric::curve::Curve;
 use crate::numeric::elementary::{confine, exp2};
 use crate::numeric::simd::kernel;
-use crate::numeric::special::{log_gamma_law, normal_tail};
+use crate::numeric::special::{log_gamma_distribution, normal_tail};
 use crate::proto::marginal::Law;
 use crate::proto::{self, Moments, Pareto};
-pub use shrinkage::Shrinkage;
+pub use attenuation::Attenuation;
 
-/// The table of a smooth law covers this many standard deviations, in steps of 1/64.
+/// The table of a smooth distribution covers this many standard deviations, in steps of 1/64.
 const REACH: i32 = 10;
 
-/// Most values of an empirical law, which travel in the spec.
-pub const MOST_EMPIRICAL: usize = 8192;
+/// The maximum number of values of an empirical distribution, which travel in the spec.
+pub const MAX_EMPIRICAL: usize = 8192;
 
 enum Map {
     /// The base-2 logarithm of the result.
@@ -33,7 +33,7 @@ pub struct Marginal {
     map: Map,
     pub mean: f64,
     pub variance: f64,
-    /// The shape and scale of a Pareto law with no variance.
+    /// The shape and scale of a Pareto distribution with no variance.
     heavy_tail: Option<(f64, f64)>,
 }
 
@@ -49,7 +49,7 @@ impl Marginal {
             None => {
                 return Err(Error::range(
                     "marginal",
-                    "no law",
+                    "no distribution",
                     "one of lognormal, gamma, pareto and empirical",
                 ));
             }
@@ -85,7 +85,7 @@ impl Marginal {
         Ok(Self::smooth(mean, variation, |x| {
             let target = log(normal_tail(x.abs()));
             for _ in 0..100 {
-                let [lower, upper, density] = log_gamma_law(shape, log_y);
+                let [lower, upper, density] = log_gamma_distribution(shape, log_y);
                 let step = if x < 0.0 {
                     (target - lower) * libm::exp(lower - density)
                 } else {
@@ -120,11 +120,11 @@ impl Marginal {
     }
 
     fn empirical(values: &[f64]) -> Result<Self> {
-        if !(2..=MOST_EMPIRICAL).contains(&values.len()) {
+        if !(2..=MAX_EMPIRICAL).contains(&values.len()) {
             return Err(Error::range(
                 "values",
                 format!("a list of {}", values.len()),
-                format!("a list of 2 to {MOST_EMPIRICAL}"),
+                format!("a list of 2 to {MAX_EMPIRICAL}"),
             ));
         }
         let mut sorted = values
@@ -145,7 +145,7 @@ impl Marginal {
         Ok(Self { map: Map::Empirical(sorted), mean, variance, heavy_tail: None })
     }
 
-    /// Replaces standard normal values by values of this law, keeping their order.
+    /// Replaces standard normal values by values of this distribution, keeping their order.
     pub fn apply(&self, values: &mut [f64]) {
         match &self.map {
             Map::Smooth(curve) => {
@@ -178,7 +178,7 @@ mod tests {
 
     use super::*;
 
-    /// Checks that mapped values have the same tails in `law` as they had in the normal.
+    /// Checks that mapped values have the same tails in `distribution` as they had in the normal.
     fn assert_maps_onto(marginal: Law, law: impl ContinuousCDF<f64, f64>) {
         let normals: Vec<f64> = (-300..=600).map(|i| f64::from(i) * 0.01003).collect();
         let mut values = normals.clone();
@@ -194,7 +194,7 @@ mod tests {
     }
 
     #[test]
-    fn each_law_has_its_quantiles() {
+    fn each_distribution_has_its_quantiles() {
         let moments = |std_dev| Moments { mean: Some(100.0), std_dev: Some(std_dev) };
         assert_maps_onto(
             Law::Lognormal(moments(40.0)),

@@ -73,7 +73,7 @@ impl Chain {
         while now.until < end {
             emit(exits.level, now.until - since);
             since = now.until;
-            // The count wraps, but never within one lane: there is at most one change a slot.
+            // The count wraps, but never within one lane: there is at most one change per slot.
             let count = now.phase >> LEVEL_BITS;
             let [outcome, wait] = changes.at(since >> (64 - LEVEL_BITS), count);
             let level = exits.next_level(outcome, || Draws::new(extras, since));

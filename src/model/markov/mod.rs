@@ -56,9 +56,9 @@ impl Markov {
             if level == 0 {
                 cells.push(0, duration);
             } else {
-                let law = Binomial::new(level, self.emit);
+                let distribution = Binomial::new(level, self.emit);
                 (slot..slot + duration)
-                    .for_each(|slot| cells.push(law.draw(&mut Draws::new(key, slot)), 1));
+                    .for_each(|slot| cells.push(distribution.draw(&mut Draws::new(key, slot)), 1));
             }
             slot += duration;
         }
@@ -157,7 +157,7 @@ impl Theory for Markov {
             .collect()
     }
 
-    fn spread(&self, length: u64) -> f64 {
+    fn standard_error(&self, length: u64) -> f64 {
         let (n, memory, gap) = (length as f64, self.memory(), self.chain.p_on + self.chain.p_off);
         // Twice the sum of (1 - k/n) memory^k over k from 1, which cancels when n * gap is small.
         let sum = if n * gap < 1e-3 {

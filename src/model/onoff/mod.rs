@@ -6,7 +6,7 @@ mod step;
 mod theory;
 
 use super::{
-    Context, Cost, Drawn, Entry, MOST_SOURCES, Model, Sources, State, Theory, Values, load,
+    Context, Cost, Drawn, Entry, MAX_SOURCES, Model, Sources, State, Theory, Values, load,
 };
 use crate::check::{self, Plain, between, rounded};
 use crate::error::{Error, Result};
@@ -20,7 +20,7 @@ use step::Stepper;
 
 /// Bursts in a tile, chosen so that sorting them stays in the second-level cache.
 const TILE_BURSTS: f64 = 20_000.0;
-/// Most bursts in a slice if every period were as short as periods get.
+/// The maximum number of bursts in a slice if every period were as short as periods get.
 const WORST_SLICE_BURSTS: f64 = 8e6;
 
 struct OnOff {
@@ -36,7 +36,7 @@ pub fn build(spec: &mut proto::OnOff, context: &Context) -> Result<Box<dyn Model
     let shape = load::shape(&mut spec.hurst)?;
     let offered = load::offered(&mut spec.utilization, context)?;
     let mean_on = load::mean_burst(&mut spec.mean_burst)?;
-    let sources = check::or_default("sources", &mut spec.sources, 500, 1..=MOST_SOURCES as u32)?;
+    let sources = check::or_default("sources", &mut spec.sources, 500, 1..=MAX_SOURCES as u32)?;
 
     // The paper prints E[ON] (1 - U/N) here, which does not give the load U.
     let mean_off = |sources: u32| mean_on * (f64::from(sources) - offered) / offered;
@@ -44,7 +44,7 @@ pub fn build(spec: &mut proto::OnOff, context: &Context) -> Result<Box<dyn Model
         let near = (offered * (mean_on + 1.0) / mean_on) as u32;
         let enough = (near.max(sources)..).find(|&sources| mean_off(sources) > 1.0).unwrap_or(near);
         let allowed = format!(
-            "at least {enough} to offer {} cells a slot in bursts of {}, with OFF periods over one slot",
+            "at least {enough} to offer {} cells per slot in bursts of {}, with OFF periods over one slot",
             rounded(offered, 12),
             Plain(mean_on)
         );
@@ -76,7 +76,7 @@ impl OnOff {
         self.on.mean / (self.on.mean + self.off.mean)
     }
 
-    /// Bursts a slot, from all sources.
+    /// Bursts per slot, from all sources.
     fn burst_rate(&self) -> f64 {
         self.sources as f64 / (self.on.mean + self.off.mean)
     }
@@ -100,8 +100,8 @@ impl Model for OnOff {
 
     fn cost(&self) -> Cost {
         let sources = self.sources as f64;
-        // Sparse sources are looked at once a slice, and the longest slice has 128 tiles.
-        let visits = if self.is_sparse() { 100.0 + sources / 32.0 } else { 2.0 * sources };
+        // Sparse sources are looked at once per slice.
+        let visits = if self.is_sparse() { 100.0 } else { 2.0 * sources };
         let per_tile = visits + 50.0 * sources * self.on_share();
         let shortest_cycle = self.on.typical_least() + self.off.typical_least();
         Cost {
@@ -117,22 +117,22 @@ impl Model for OnOff {
     }
 
     fn render(&self, span: Span, entry: Entry<'_>, sink: &mut dyn Sink) -> Result<()> {
-        let mut states =
-            if let Entry::States(states) = entry { states.to_vec() } else { Vec::new() };
-        let mut stepper = Stepper::new(self, &states, span);
-        let mut bursts = Vec::new();
-        for (index, tile) in span.tiles(self.tile_length()).enumerate() {
-            let parts: Vec<&[u64]> = match entry {
-                Entry::States(_) => {
+        let mut tiles = span.tiles(self.tile_length());
+        match entry {
+            Entry::Drawn(ranges) => tiles.enumerate().try_for_each(|(index, tile)| {
+                let parts: Vec<&[u64]> = ranges.iter().map(|drawn| &drawn[index][..]).collect();
+                sink.take(Piece::Bursts { length: tile.length(), bursts: &parts })
+            }),
+            Entry::States(states) => {
+                let (mut stepper, mut states, mut bursts) =
+                    (Stepper::new(self, states, span), states.to_vec(), Vec::new());
+                tiles.try_for_each(|tile| {
                     bursts.clear();
                     stepper.step(0, &mut states, tile, Some(&mut bursts));
-                    vec![&bursts]
-                }
-                Entry::Drawn(ranges) => ranges.iter().map(|drawn| &drawn[index][..]).collect(),
-            };
-            sink.take(Piece::Bursts { length: tile.length(), bursts: &parts })?;
+                    sink.take(Piece::Bursts { length: tile.length(), bursts: &[&bursts] })
+                })
+            }
         }
-        Ok(())
     }
 
     fn sources(&self) -> Option<&dyn Sources> {

@@ -3,23 +3,23 @@
 use super::OnOff;
 use crate::check::rounded;
 use crate::model::Theory;
-use crate::model::theory::{named, stable_spread, variance_of_mean};
-use crate::random::period::{Law, Period};
+use crate::model::theory::{named, stable_scale, variance_of_mean};
+use crate::random::period::{Distribution, Period};
 
 /// The tail index of a period that has no longest value.
 fn open_shape(period: &Period) -> Option<f64> {
-    match period.law {
-        Law::Heavy { tail, longest: None, .. } => Some(tail.shape),
+    match period.distribution {
+        Distribution::Heavy { tail, longest: None, .. } => Some(tail.shape),
         _ => None,
     }
 }
 
 /// The typical error in the sum of `count` periods.
-fn sum_spread(period: &Period, count: f64) -> f64 {
-    match period.law {
-        Law::Geometric { .. } => (count * period.mean * (period.mean - 1.0)).sqrt(),
-        Law::Heavy { tail, longest, .. } => {
-            let stable = stable_spread(tail.shape, tail.scale, count);
+fn standard_error_of_sum(period: &Period, count: f64) -> f64 {
+    match period.distribution {
+        Distribution::Geometric { .. } => (count * period.mean * (period.mean - 1.0)).sqrt(),
+        Distribution::Heavy { tail, longest, .. } => {
+            let stable = stable_scale(tail.shape, tail.scale, count);
             // Summing P(residual > k) over all k gives E[S^2] / E[S].
             let normal = longest.map_or(f64::INFINITY, |_| {
                 let far = 1 << 60;
@@ -65,9 +65,9 @@ impl Theory for OnOff {
         r
     }
 
-    /// The standard deviation where many bursts overlap; elsewhere the smaller stable-law
+    /// The standard deviation where many bursts overlap; elsewhere the smaller stable-distribution
     /// spread, since the standard deviation then comes from bursts that few traces hold.
-    fn spread(&self, length: u64) -> f64 {
+    fn standard_error(&self, length: u64) -> f64 {
         let (p, n) = (self.on_share(), length as f64);
         let r = |k| (1.0 - p) * self.on.residual_beyond(k) + p * self.off.residual_beyond(k);
         let normal = (self.variance() * variance_of_mean(length, r)).sqrt();
@@ -76,9 +76,9 @@ impl Theory for OnOff {
         let starts = if n < self.off.typical_least() {
             self.on.mean * bursts.sqrt()
         } else {
-            p * sum_spread(&self.off, bursts)
+            p * standard_error_of_sum(&self.off, bursts)
         };
-        normal.min(((1.0 - p) * sum_spread(&self.on, bursts)).hypot(starts) / n)
+        normal.min(((1.0 - p) * standard_error_of_sum(&self.on, bursts)).hypot(starts) / n)
     }
 
     fn derived(&self) -> Vec<(String, f64)> {
@@ -89,7 +89,7 @@ impl Theory for OnOff {
             ("burst_rate", self.burst_rate()),
         ]);
         for (name, period) in [("on", &self.on), ("off", &self.off)] {
-            if let Law::Heavy { tail, .. } = period.law {
+            if let Distribution::Heavy { tail, .. } = period.distribution {
                 values.extend([
                     (format!("{name}_shape"), tail.shape),
                     (format!("{name}_m"), tail.paper_m()),
@@ -100,14 +100,14 @@ impl Theory for OnOff {
     }
 
     fn notes(&self) -> Vec<String> {
-        let memory = match (&self.on.law, open_shape(&self.off)) {
-            (Law::Heavy { longest: Some(longest), .. }, None) => {
+        let memory = match (&self.on.distribution, open_shape(&self.off)) {
+            (Distribution::Heavy { longest: Some(longest), .. }, None) => {
                 return vec![format!(
                     "Bursts end by {longest} slots and OFF periods are geometric, so long memory ends \
                      at about that scale and H is 0.5 beyond it."
                 )];
             }
-            (Law::Heavy { longest: Some(_), .. }, Some(_)) => {
+            (Distribution::Heavy { longest: Some(_), .. }, Some(_)) => {
                 "Bursts are truncated but OFF periods are heavy-tailed, so long memory remains; \
                  geometric OFF periods would end it."
             }

@@ -202,7 +202,9 @@ impl Sampler for Shifted {
             let variance = self
                 .processes
                 .iter()
-                .map(|process| self.repeats * (slots * process.spread(slots as u64)).powi(2))
+                .map(|process| {
+                    self.repeats * (slots * process.standard_error(slots as u64)).powi(2)
+                })
                 .sum::<f64>();
             (buffer + self.event.service * slots) / variance.sqrt()
         };

@@ -147,7 +147,7 @@ impl Sampler for Tilted {
             )
         };
         let mut known = [laws_at(0); 64];
-        let mut laws = |on: u64| {
+        let mut distributions = |on: u64| {
             let place = &mut known[on as usize % 64];
             *place = if place.0 == on { *place } else { laws_at(on) };
             place.1
@@ -157,9 +157,9 @@ impl Sampler for Tilted {
             let mut on = Binomial::new(sources, (on_share * twisted.favour / mean_favour).min(1.0))
                 .draw(&mut draws);
             for slot in 1..=self.event.horizon {
-                let [rises, falls, _] = laws(on);
+                let [rises, falls, _] = distributions(on);
                 on = on + rises.draw(&mut draws) - falls.draw(&mut draws);
-                cells += laws(on)[2].draw(&mut draws);
+                cells += distributions(on)[2].draw(&mut draws);
                 if cells as f64 - self.event.service * slot as f64 > self.event.buffer {
                     let of_sources =
                         self.count() * (log(mean_favour) + slot as f64 * twisted.log_growth);

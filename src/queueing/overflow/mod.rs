@@ -1,7 +1,7 @@
 //! Rare overflows by importance sampling (Huang, Devetsikiotis, Lambadaris and Kaye, 1995).
 //!
 //! A queue that starts empty is over `b` after `k` slots as often as the net input's running sum
-//! passes `b` within `k` slots. Paths are drawn from a law under which that is common, stopped
+//! passes `b` within `k` slots. Paths are drawn from a distribution under which that is common, stopped
 //! at their first crossing, and weighed by their likelihood ratio.
 
 mod gaussian;
@@ -11,9 +11,9 @@ pub mod results;
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::cache::LruCache;
 use crate::check::{self, Plain, above, rounded};
 use crate::error::{Error, Result};
-use crate::numeric::recent::Recent;
 use crate::proto::{Batch, BatchTally, EstimateOverflowRequest};
 use crate::random::Key;
 
@@ -63,7 +63,7 @@ trait Sampler: Send + Sync {
 }
 
 /// A request, checked.
-pub struct Question {
+pub struct Query {
     request: EstimateOverflowRequest,
     event: Event,
     sampler: Box<dyn Sampler>,
@@ -72,7 +72,7 @@ pub struct Question {
     pub replications: u64,
 }
 
-impl Question {
+impl Query {
     pub fn new(mut request: EstimateOverflowRequest) -> Result<Self> {
         let event = Event {
             service: check::required("service", request.service, above(0.0, 1e9))?,
@@ -126,7 +126,7 @@ impl Question {
         Ok(Self { request, event, sampler, shift, replications })
     }
 
-    /// Fits the question within a limit on work. The default cap of a run to a relative error
+    /// Fits the query within a limit on work. The default cap of a run to a relative error
     /// is lowered to fit; a number that was asked for is refused.
     pub fn within(mut self, work: Duration) -> Result<Self> {
         let affordable = (work.as_secs_f64() * 1e9
@@ -169,27 +169,26 @@ impl Question {
 
     /// Some replications under one shift. Only what decides their paths goes into it.
     pub fn batch(&self, shift: f64, first: u64, count: u64) -> Batch {
-        let question = EstimateOverflowRequest {
+        let query = EstimateOverflowRequest {
             replications: None,
             relative_error: None,
             shift: None,
             sweep: Vec::new(),
             ..self.request.clone()
         };
-        Batch { question: Some(question), shift, first, count }
+        Batch { question: Some(query), shift, first, count }
     }
 }
 
 pub(super) fn run(batch: &Batch) -> Result<BatchTally> {
-    static RECENT: Recent<EstimateOverflowRequest, Question> = Recent::new(4);
+    static CACHE: LruCache<EstimateOverflowRequest, Query> = LruCache::new(4);
     let request = batch.question.clone().unwrap_or_default();
-    let question: Arc<Question> =
-        RECENT.get_or_make(&request, || Question::new(request.clone()))?;
+    let query: Arc<Query> = CACHE.get_or_make(&request, || Query::new(request.clone()))?;
     let (first, count) = (
         check::within("first", batch.first, ..=1 << 40)?,
-        check::within("count", batch.count, 1..=question.batch_size())?,
+        check::within("count", batch.count, 1..=query.batch_size())?,
     );
-    let (steps, log_scale) = (STEPS.min(question.event.horizon), question.sampler.log_scale());
+    let (steps, log_scale) = (STEPS.min(query.event.horizon), query.sampler.log_scale());
     let mut tally = BatchTally {
         hits: vec![0; steps as usize],
         weights: vec![0.0; steps as usize],
@@ -197,21 +196,20 @@ pub(super) fn run(batch: &Batch) -> Result<BatchTally> {
     };
     let mut hit = |slot: u64, log_weight: f64| {
         let (step, weight) = (
-            ((slot * steps - 1) / question.event.horizon) as usize,
+            ((slot * steps - 1) / query.event.horizon) as usize,
             libm::exp((log_weight - log_scale).min(300.0)),
         );
         tally.hits[step] += 1;
         tally.weights[step] += weight;
         tally.squares += weight * weight;
     };
-    let shift = check::within("shift", batch.shift, question.sampler.shifts())?;
-    question.sampler.replicate(Key::new(request.seed, 0), shift, first..first + count, &mut hit)?;
+    let shift = check::within("shift", batch.shift, query.sampler.shifts())?;
+    query.sampler.replicate(Key::new(request.seed, 0), shift, first..first + count, &mut hit)?;
     Ok(tally)
 }
 
 pub(super) fn is_answer(batch: &Batch, tally: &BatchTally) -> bool {
-    let steps =
-        batch.question.as_ref().map_or(0, |question| STEPS.min(question.horizon())) as usize;
+    let steps = batch.question.as_ref().map_or(0, |query| STEPS.min(query.horizon())) as usize;
     let hits = tally.hits.iter().fold(0, |sum, hits| hits.saturating_add(sum));
     let is_sound = tally
         .weights

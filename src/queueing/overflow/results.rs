@@ -1,6 +1,6 @@
 //! From the batches' totals to the answer.
 
-use super::Question;
+use super::Query;
 use crate::check::rounded;
 use crate::proto::{BatchTally, HorizonPoint, OverflowResult, SweepPoint, TheoryPoint};
 use crate::queueing::student;
@@ -52,7 +52,7 @@ impl Sums {
     }
 }
 
-impl Question {
+impl Query {
     fn probability(&self, weights: &[f64], sums: &Sums) -> f64 {
         weights.iter().sum::<f64>() / sums.replications as f64 * libm::exp(self.sampler.log_scale())
     }

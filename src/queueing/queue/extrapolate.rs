@@ -26,7 +26,7 @@ pub struct Fits {
     extreme: Extreme,
 }
 
-/// A generalised extreme-value law for block maxima, tied to the measured tail at its location.
+/// A generalised extreme-value distribution for block maxima, tied to the measured tail at its location.
 struct Extreme {
     location: f64,
     scale: f64,
@@ -36,7 +36,7 @@ struct Extreme {
 
 impl Extreme {
     /// By L-moments (Hosking, Wallis and Wood, 1985). A negative shape would put an end to the
-    /// queue's range, which it does not have, so the Gumbel law stands in for that.
+    /// queue's range, which it does not have, so the Gumbel distribution stands in for that.
     fn fit(mut maxima: Vec<f64>, steps: &[Step]) -> Self {
         maxima.sort_by(f64::total_cmp);
         let n = maxima.len() as f64;
@@ -55,7 +55,7 @@ impl Extreme {
         let gamma = libm::tgamma(1.0 - shape);
         let scale = ((2.0 * b1 - b0) * shape / (gamma * (2f64.powf(shape) - 1.0))).max(1e-300);
         let fitted = b0 - scale * (gamma - 1.0) / shape;
-        // Moving to a measured level keeps the law's form, with another scale.
+        // Moving to a measured level keeps the distribution's form, with another scale.
         let step =
             steps.iter().find(|step| step.level >= fitted).unwrap_or(&steps[steps.len() - 1]);
         Self {

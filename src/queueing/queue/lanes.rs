@@ -16,17 +16,17 @@ struct Group {
     served: [f64; WIDTH],
     lost: [f64; WIDTH],
     occupancy: [f64; WIDTH],
-    most: [f64; WIDTH],
+    maximum: [f64; WIDTH],
     at_level: [f64; WIDTH],
 }
 
 #[inline(always)]
-fn least(a: f64, b: f64) -> f64 {
+fn smaller(a: f64, b: f64) -> f64 {
     if a < b { a } else { b }
 }
 
 #[inline(always)]
-fn most(a: f64, b: f64) -> f64 {
+fn larger(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
 }
 
@@ -34,8 +34,12 @@ fn most(a: f64, b: f64) -> f64 {
 #[inline(always)]
 fn step(waiting: f64, arrivals: f64, service: f64, room: f64, buffer: f64) -> [f64; 3] {
     let offered = waiting + arrivals;
-    let admitted = least(offered, room);
-    [least(admitted, service), offered - admitted, least(most(admitted - service, 0.0), buffer)]
+    let admitted = smaller(offered, room);
+    [
+        smaller(admitted, service),
+        offered - admitted,
+        smaller(larger(admitted - service, 0.0), buffer),
+    ]
 }
 
 kernel! {
@@ -49,7 +53,7 @@ kernel! {
                 g.served[i] += served;
                 g.lost[i] += lost;
                 g.occupancy[i] += waiting;
-                g.most[i] = most(waiting, g.most[i]);
+                g.maximum[i] = larger(waiting, g.maximum[i]);
                 g.at_level[i] += if waiting >= g.level[i] { 1.0 } else { 0.0 };
             }
             *first = g.waiting[0];
@@ -94,7 +98,7 @@ impl Lanes {
                 served: g.served[i],
                 lost: g.lost[i],
                 occupancy: g.occupancy[i],
-                most: g.most[i],
+                most: g.maximum[i],
                 at_level: g.at_level[i],
                 offered: 0.0,
             };

@@ -5,14 +5,16 @@ use std::time::Duration;
 
 use super::circuit::LONGEST_WAIT;
 use super::segment::BLOCKS;
+use super::target::{PASSES, RATES, Search};
 use crate::check::{self, Plain, above, rounded};
 use crate::error::{Error, Result};
-use crate::model::{MOST_SOURCES, Source};
+use crate::model::{Generator, MAX_SOURCES, Whole};
 use crate::numeric::blocks::Moments;
-use crate::proto::{Carry, Hop, Lane, QueueSetup, Segment, Spec, spec};
+use crate::proto::{Carry, Hop, Lane, QueueSetup, Segment, Spec};
 use crate::random::Key;
+use crate::trace::Span;
 
-pub const MOST_UPLOADED: usize = 1 << 28;
+pub const MAX_UPLOADED: usize = 1 << 28;
 /// Nanoseconds of work in a segment. Changing it changes the last bits of sums.
 const SEGMENT_WORK: f64 = 10e6;
 /// The services of the I(c) curve, as multiples of the queue's own margin over the mean.
@@ -23,6 +25,8 @@ pub struct Needs {
     /// Nanoseconds to make a slot's arrivals, and to begin a slice of them.
     per_slot: f64,
     per_slice: f64,
+    /// The second as a cost per slot, in the longest slices.
+    slicing: f64,
     sources: usize,
     /// The memory of one run's whole traces. Such runs stay on the coordinator, in one segment.
     pub whole_bytes: u64,
@@ -51,7 +55,7 @@ pub struct Plan {
 }
 
 /// Builds a model's offered traffic, and adds what it needs to `needs`.
-fn offered(spec: &Spec, length: u64, work: Duration, needs: &mut Needs) -> Result<Source> {
+fn offered(spec: &Spec, length: u64, work: Duration, needs: &mut Needs) -> Result<Generator> {
     if let Some(capacity) = spec.link_capacity.filter(|&capacity| capacity != 1) {
         return Err(Error::range(
             "link_capacity",
@@ -59,32 +63,33 @@ fn offered(spec: &Spec, length: u64, work: Duration, needs: &mut Needs) -> Resul
             "unset or 1, since a queue takes offered traffic; give its rate as service",
         ));
     }
-    if matches!(&spec.model, Some(spec::Model::Ethernet(frames)) if frames.hurst_tolerance.is_some())
-    {
-        return Err(Error::invalid(
-            "hurst_tolerance",
-            "it must be unset, since its search picks one trace and a queue runs many",
-        ));
+    let offered = Spec { no_link: true, link_capacity: None, ..spec.clone() };
+    let mut generator = Generator::new(offered.clone(), None, work)?;
+    match generator.model.whole() {
+        Some(Whole { searched_by: Some(field), .. }) => {
+            return Err(Error::invalid(
+                field,
+                "it must be unset, since its search picks one trace and a queue runs many",
+            ));
+        }
+        Some(_) => generator = Generator::new(offered, Some(length), work)?,
+        None => {}
     }
-    let source = Source::new(
-        Spec { no_link: true, link_capacity: None, ..spec.clone() },
-        Some(length),
-        work,
-    )?;
-    let (cost, whole) = (source.model.cost(), source.model.whole());
+    let (cost, whole) = (generator.model.cost(), generator.model.whole());
     check::within("length", length, ..=whole.map_or(u64::MAX, |whole| whole.length))?;
     *needs = Needs {
         per_slot: needs.per_slot + cost.per_slot + 2.0,
         per_slice: needs.per_slice + cost.per_slice,
+        slicing: needs.slicing + cost.amortised() - cost.per_slot,
         sources: check::within(
             "sources",
-            needs.sources + source.source_count(),
-            ..=MOST_SOURCES / 4,
+            needs.sources + generator.source_count(),
+            ..=MAX_SOURCES / 4,
         )?,
-        whole_bytes: needs.whole_bytes + source.whole_bytes(),
-        uses_fft: needs.uses_fft || source.model.uses_fft(),
+        whole_bytes: needs.whole_bytes + generator.whole_bytes(),
+        uses_fft: needs.uses_fft || generator.model.uses_fft(),
     };
-    Ok(source)
+    Ok(generator)
 }
 
 impl Plan {
@@ -95,12 +100,14 @@ impl Plan {
             (Some(spec), 0) => {
                 let length =
                     check::or_default("length", &mut setup.length, 1_000_000, 1..=1 << 48)?;
-                let source = offered(spec, length, work, &mut needs)?;
-                let theory = source.model.theory();
-                let (mean, variance) =
-                    source.model.cells_moments().unwrap_or((theory.mean(), theory.variance()));
+                let generator = offered(spec, length, work, &mut needs)?;
+                let theory = generator.model.theory();
+                let (mean, variance) = generator
+                    .model
+                    .cells_moments()
+                    .unwrap_or((theory.mean_over(Span::new(0, length)), theory.variance()));
                 (
-                    Some(source.spec.clone()),
+                    Some(generator.spec.clone()),
                     length,
                     check::or_default("runs", &mut setup.runs, 10, 1..=10_000)?,
                     mean,
@@ -179,14 +186,21 @@ impl Plan {
             );
             return Err(Error::range("service", Plain(service), allowed));
         }
-        let pass = |lanes| self.per_run() + self.length as f64 * self.per_slot(lanes);
+        let pass = |lanes| {
+            self.per_run() + self.length as f64 * (self.per_slot(lanes) + self.needs.slicing)
+        };
         let search = if self.target_loss.is_some() {
-            super::target::PASSES as f64 * pass(super::target::RATES * self.buffers.len())
+            PASSES as f64 * pass(RATES * self.buffers.len())
         } else {
             0.0
         };
         let seconds = f64::from(self.runs) * (search + pass(8 + 2 * self.buffers.len())) / 1e9;
         check::affordable(format!("{} runs of {} slots", self.runs, self.length), seconds, work)
+    }
+
+    /// The search for the service that meets the target loss, if there is one.
+    pub fn search(&self) -> Option<Search> {
+        self.target_loss.map(|target| Search::new(target, &self.buffers, self.mean, self.std_dev))
     }
 
     /// A model's mean is rounded, so a service that equals it to 12 digits counts as equal.
@@ -227,7 +241,7 @@ impl Plan {
 
     /// The memory that the sums of a pass take.
     pub fn totals_bytes(&self) -> u64 {
-        let for_each_buffer = if self.target_loss.is_some() { super::target::RATES } else { 2 };
+        let for_each_buffer = if self.target_loss.is_some() { RATES } else { 2 };
         let queues = MARGINS.len() + for_each_buffer * self.buffers.len() + self.hops.len();
         u64::from(self.runs) * (64 * queues as u64 + 16 * BLOCKS)
     }
@@ -309,8 +323,9 @@ fn hops(setup: &QueueSetup, length: u64, work: Duration, needs: &mut Needs) -> R
             run,
             ..cross.clone()
         };
-        let source = offered(&own, length, work, needs).map_err(|error| error.within("cross"))?;
-        Ok(Hop { cross: Some(source.spec), ..*hop })
+        let generator =
+            offered(&own, length, work, needs).map_err(|error| error.within("cross"))?;
+        Ok(Hop { cross: Some(generator.spec), ..*hop })
     };
     (0..)
         .zip(&setup.hops)

@@ -50,7 +50,7 @@ impl Pass<'_> {
             ),
             mean_occupancy: self.for_each_slot(|run| run.queues[lane].occupancy),
             mean_delay: self.delay(lane),
-            max_occupancy: totals.most(lane),
+            max_occupancy: totals.maximum(lane),
             served: totals.sum(|run| run.queues[lane].served),
             lost: totals.sum(|run| run.queues[lane].lost),
             left: totals.sum(|run| run.left[lane]),
@@ -75,7 +75,7 @@ impl Pass<'_> {
         InfiniteResult {
             mean_occupancy: self.for_each_slot(|run| run.queues[0].occupancy),
             mean_delay: self.delay(0),
-            max_occupancy: self.totals.most(0),
+            max_occupancy: self.totals.maximum(0),
             tail: (steps.iter().step_by(steps.len().div_ceil(TAIL_POINTS).max(1)))
                 .map(|step| TailPoint { level: step.level, probability: step.at_least })
                 .collect(),
@@ -110,7 +110,7 @@ impl Pass<'_> {
             mean_delay: self.totals.ratio(|run| little(run, hop)),
             load: self.for_each_slot(|run| run.queues[hop].offered).unwrap_or_default().estimate
                 / spec.service(),
-            max_delay: self.totals.most(hop) / spec.service(),
+            max_delay: self.totals.maximum(hop) / spec.service(),
         };
         CircuitResult {
             loss_ratio: share(

@@ -7,48 +7,50 @@ use bytes::Bytes;
 use super::circuit::{Fifo, LONGEST_WAIT};
 use super::lanes::Lanes;
 use super::tail::{self, Histogram};
+use crate::cancel::CancelCheck;
 use crate::check;
-use crate::error::{Error, Proceed, Result};
-use crate::model::{Source, State, Values};
-use crate::proto::{Carry, Parcels, Segment, SegmentTally, Spec};
+use crate::error::{Error, Result};
+use crate::model::{Generator, State};
+use crate::proto::{Axis, Carry, Parcels, Segment, SegmentTally, Spec};
+use crate::trace::arrivals::Measure;
+use crate::trace::batch::Amounts;
 use crate::trace::gather::Gather;
-use crate::trace::packets::aal5_cells;
 use crate::trace::{END_OF_TIME, Span};
 
 /// Slots rendered at a time, and slots that every lane is stepped through before the next.
 const LONGEST_SLICE: u64 = 1 << 19;
 const TILE: usize = 2048;
-pub const MOST_LANES: usize = 1024;
-/// Most blocks in a run whose maxima are kept.
+pub const MAX_LANES: usize = 1024;
+/// The maximum number of blocks in a run whose maxima are kept.
 pub const BLOCKS: u64 = 64;
 
 /// A model's offered traffic, read in order.
 struct Arrivals {
-    source: Arc<Source>,
+    generator: Arc<Generator>,
     states: Vec<State>,
 }
 
 impl Arrivals {
     fn new(spec: &Spec, states: Option<&Bytes>, position: u64) -> Result<Self> {
-        let source = Source::cached(spec)?;
-        if source.model.whole().is_some_and(|whole| whole.length <= position) {
+        let generator = Generator::cached(spec)?;
+        if generator.model.whole().is_some_and(|whole| whole.length <= position) {
             return Err(Error::range("start", position, "within the whole trace"));
         }
-        let states = source.read_states(
+        let states = generator.read_states(
             states.map_or(&[], |states| states),
             0,
-            source.source_count(),
+            generator.source_count(),
             position,
         );
         Ok(Self {
             states: states.ok_or_else(|| Error::invalid("carry", "it holds impossible states"))?,
-            source,
+            generator,
         })
     }
 
     /// Slices are long enough to be worth their fixed cost, and never too long for the model.
     fn slice_length(&self) -> u64 {
-        let cost = self.source.model.cost();
+        let cost = self.generator.model.cost();
         ((8.0 * cost.per_slice / cost.per_slot.max(1.0)) as u64)
             .clamp(1 << 15, LONGEST_SLICE)
             .min(cost.longest.max(1))
@@ -56,13 +58,19 @@ impl Arrivals {
 
     fn read(&mut self, span: Span) -> Result<Vec<f64>> {
         let mut gather = Gather::by_slot(span.length());
-        self.source.step(span, &mut self.states, &mut gather)?;
-        Ok(match self.source.model.values() {
-            Values::Frames(_) => {
-                gather.into_counts().into_iter().map(|size| aal5_cells(size) as f64).collect()
+        match self.generator.schema() {
+            None => self.generator.step(span, &mut self.states, &mut gather)?,
+            Some(schema) => {
+                let in_cells = schema.axis == Axis::Packets;
+                let measure = if in_cells { Measure::Aal5Cells } else { schema.kind.measure() };
+                self.generator.step(
+                    span,
+                    &mut self.states,
+                    &mut Amounts { schema, measure, sink: &mut gather },
+                )?
             }
-            _ => gather.into_reals(),
-        })
+        }
+        Ok(gather.into_reals())
     }
 
     fn save(&self) -> Bytes {
@@ -106,7 +114,7 @@ fn check_segment(segment: &Segment, uploaded: &[f64]) -> Result<Span> {
         1..=end - check::within("start", segment.start, ..end)?,
     )?;
     check::within("block", segment.block, length.div_ceil(BLOCKS)..)?;
-    check::within("lanes", segment.lanes.len(), ..=MOST_LANES)?;
+    check::within("lanes", segment.lanes.len(), ..=MAX_LANES)?;
     check::within("hops", segment.hops.len(), ..=16)?;
     for hop in &segment.hops {
         check::required("buffer", hop.buffer, 0.0..=LONGEST_WAIT * hop.service())?;
@@ -114,7 +122,11 @@ fn check_segment(segment: &Segment, uploaded: &[f64]) -> Result<Span> {
     Ok(Span::new(segment.start, length))
 }
 
-pub fn run(segment: &Segment, uploaded: &[f64], proceed: Proceed<'_>) -> Result<SegmentTally> {
+pub fn run(
+    segment: &Segment,
+    uploaded: &[f64],
+    check_cancelled: CancelCheck<'_>,
+) -> Result<SegmentTally> {
     let (span, nothing) = (check_segment(segment, uploaded)?, Carry::default());
     let carry = segment.carry.as_ref().unwrap_or(&nothing);
     let specs = [&segment.spec].into_iter().chain(segment.hops.iter().map(|hop| &hop.cross));
@@ -138,7 +150,7 @@ pub fn run(segment: &Segment, uploaded: &[f64], proceed: Proceed<'_>) -> Result<
     for slice in span
         .tiles(traffic.iter().flatten().map(Arrivals::slice_length).fold(LONGEST_SLICE, u64::min))
     {
-        proceed()?;
+        check_cancelled()?;
         let mut arrivals = match &mut traffic[0] {
             Some(model) => model.read(slice)?,
             None => uploaded[slice.start as usize..slice.end as usize].to_vec(),
@@ -169,7 +181,7 @@ pub fn run(segment: &Segment, uploaded: &[f64], proceed: Proceed<'_>) -> Result<
     Ok(SegmentTally {
         carry,
         queues,
-        histogram: tail.histogram.to_cells(),
+        histogram: tail.histogram.to_buckets(),
         maxima: tail.maxima,
         ..tally
     })
@@ -206,7 +218,7 @@ pub fn is_answer(segment: &Segment, tally: &SegmentTally) -> bool {
         carry.states.len(),
         tally.maxima.len(),
     ) == (lanes + hops, lanes, hops, 1 + hops, blocks as usize);
-    let counts_every_slot = tally.histogram.iter().map(|cell| cell.count).sum::<f64>()
+    let counts_every_slot = tally.histogram.iter().map(|bucket| bucket.count).sum::<f64>()
         == if segment.keeps_tail { segment.length as f64 } else { 0.0 };
     let figures = tally
         .queues
@@ -215,6 +227,6 @@ pub fn is_answer(segment: &Segment, tally: &SegmentTally) -> bool {
         .chain(carry.occupancy.iter().copied());
     has_shape
         && counts_every_slot
-        && tally.histogram.iter().all(|cell| (cell.index as usize) < tail::CELLS)
+        && tally.histogram.iter().all(|bucket| (bucket.index as usize) < tail::BUCKETS)
         && figures.chain([tally.arrivals]).all(f64::is_finite)
 }

@@ -3,7 +3,6 @@
 //! Each pass tries many services at once on the same arrivals. On fixed arrivals the loss only
 //! falls as the service rises, so each pass narrows the bracket by their number.
 
-use super::plan::Plan;
 use super::totals::Totals;
 use crate::proto::Lane;
 
@@ -19,18 +18,17 @@ pub struct Search {
 
 impl Search {
     /// The first pass looks around the mean, at margins a factor of three apart.
-    pub fn new(plan: &Plan, target: f64) -> Self {
+    pub fn new(target: f64, buffers: &[f64], mean: f64, std_dev: f64) -> Self {
         let lane = |buffer, step: usize| Lane {
-            service: plan.mean + plan.std_dev * 3f64.powi(step as i32 - 5),
+            service: mean + std_dev * 3f64.powi(step as i32 - 5),
             buffer,
             level: buffer,
         };
-        let lanes = plan
-            .buffers
+        let lanes = buffers
             .iter()
             .flat_map(|&buffer| (0..RATES).map(move |step| lane(buffer, step)))
             .collect();
-        Self { target, brackets: vec![(0.0, f64::INFINITY); plan.buffers.len()], lanes }
+        Self { target, brackets: vec![(0.0, f64::INFINITY); buffers.len()], lanes }
     }
 
     /// Takes the totals of a pass over `lanes`, and chooses the next.

@@ -54,7 +54,7 @@ pub struct Totals {
 
 impl Totals {
     pub fn push(&mut self, mut run: Run) {
-        self.histogram.merge(&std::mem::take(&mut run.histogram).to_cells());
+        self.histogram.merge(&std::mem::take(&mut run.histogram).to_buckets());
         (self.peak, self.negative) = (self.peak.max(run.peak), self.negative + run.negative);
         self.is_fractional |= run.fractional > 0;
         self.runs.push(run);
@@ -64,7 +64,7 @@ impl Totals {
         self.runs.iter().map(of).sum()
     }
 
-    pub fn most(&self, queue: usize) -> f64 {
+    pub fn maximum(&self, queue: usize) -> f64 {
         self.runs.iter().map(|run| run.queues[queue].most).fold(0.0, f64::max)
     }
 

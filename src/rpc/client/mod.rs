@@ -1,11 +1,12 @@
 //! The client for a selfsim server.
 
-mod questions;
+mod queries;
 mod resume;
 
 use std::time::Duration;
 
 use tokio::sync::mpsc;
+use tokio::task::JoinHandle;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::{Channel, Endpoint};
 use tonic_health::pb::HealthCheckRequest;
@@ -15,6 +16,7 @@ use tonic_health::pb::health_client::HealthClient;
 use super::endpoint::{Credentials, connect};
 use super::runtime;
 use super::services::trace_service_client::TraceServiceClient;
+use crate::cancel::Cancellation;
 use crate::coordinator::generate::Trace;
 use crate::error::{Error, Result};
 use crate::proto::{
@@ -38,6 +40,7 @@ pub struct Client {
     url: String,
     credentials: Credentials,
     patience: Duration,
+    cancellation: Cancellation,
 }
 
 impl Client {
@@ -47,6 +50,7 @@ impl Client {
             url: url.into(),
             credentials: Credentials::default(),
             patience: Duration::from_secs(60),
+            cancellation: Cancellation::new(),
         }
     }
 
@@ -73,6 +77,11 @@ impl Client {
         Self { patience, ..self }
     }
 
+    /// The same client, but its calls and traces stop at `cancellation`.
+    pub fn cancelled_by(&self, cancellation: &Cancellation) -> Self {
+        Self { cancellation: cancellation.clone(), ..self.clone() }
+    }
+
     /// Streams a trace, resuming by itself with no gap or repeat if the connection breaks.
     ///
     /// An error in the request, or a server that cannot be reached at all, is the trace's first item.
@@ -88,7 +97,7 @@ impl Client {
                 drop(sender.send(Err(error)).await);
             }
         });
-        Ok(Trace::new(ReceiverStream::new(receiver)))
+        Ok(Trace::new(self.cancellation.interrupt(ReceiverStream::new(receiver))))
     }
 
     /// Asks the server for the theory of a spec.
@@ -140,8 +149,22 @@ impl Client {
         F: Future<Output = Result<T>> + Send,
     {
         let endpoint = self.endpoint()?;
-        let task = runtime().spawn(async move { call(connect(&endpoint).await?).await });
-        futures_executor::block_on(task)
-            .map_err(|_| Error::Failed("the call's task panicked".into()))?
+        finish(self.spawn(async move { call(connect(&endpoint).await?).await }))
     }
+
+    /// Starts a call on the network's runtime. Cancelling drops it.
+    fn spawn<T: Send + 'static>(
+        &self,
+        call: impl Future<Output = Result<T>> + Send + 'static,
+    ) -> JoinHandle<Result<T>> {
+        let cancelled = self.cancellation.0.clone();
+        runtime().spawn(async move {
+            cancelled.run_until_cancelled(call).await.unwrap_or(Err(Error::Cancelled))
+        })
+    }
+}
+
+fn finish<T>(call: JoinHandle<Result<T>>) -> Result<T> {
+    futures_executor::block_on(call)
+        .map_err(|_| Error::Failed("the call's task panicked".into()))?
 }

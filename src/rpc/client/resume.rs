@@ -10,7 +10,7 @@ use super::Client;
 use crate::coordinator::generate::Event;
 use crate::error::{Error, Result};
 use crate::proto::{Encoding, GenerateRequest, Header};
-use crate::rpc::convert::decode_event;
+use crate::rpc::convert::Decoder;
 use crate::rpc::endpoint::connect;
 use crate::rpc::services::trace_service_client::TraceServiceClient;
 
@@ -66,9 +66,10 @@ impl Follower {
             .generate(self.client.credentials.request(self.request.clone()))
             .await?
             .into_inner();
+        let mut decoder = Decoder::default();
         while let Some(response) = responses.message().await? {
             let Some(event) =
-                decode_event(response)?.map(|event| self.note(event)).transpose()?.flatten()
+                decoder.event(response)?.map(|event| self.note(event)).transpose()?.flatten()
             else {
                 continue;
             };

@@ -9,15 +9,15 @@ use super::Backend;
 use super::gate::{Call, Gate};
 use super::relay::Replies;
 use crate::analysis::{self, Series, fit};
-use crate::coordinator::questions::measure::Intake;
-use crate::coordinator::questions::{Update, Updates};
+use crate::coordinator::queries::measure::Intake;
+use crate::coordinator::queries::{Update, Updates};
 use crate::error::{Error, Result};
 use crate::proto::{
     AnalyzeRequest, AnalyzeResponse, EstimateOverflowRequest, EstimateOverflowResponse, Estimator,
     FitRequest, FitResponse, GenerateRequest, QueueResult, SimulateQueueRequest,
     SimulateQueueResponse, estimate_overflow_response, simulate_queue_response,
 };
-use crate::queueing::queue::plan::MOST_UPLOADED;
+use crate::queueing::queue::plan::MAX_UPLOADED;
 use crate::rpc::services::analysis_service_server::AnalysisService;
 
 pub struct Analyses {
@@ -61,15 +61,15 @@ impl Analyses {
         request: GenerateRequest,
         methods: Vec<Estimator>,
     ) -> Result<AnalyzeResponse> {
-        let coordinator = self.backend.for_request(&call.id);
+        let coordinator = self.backend.for_call(call);
         let (planner, ended) = (coordinator.clone(), call.ended.clone());
-        let plan = call.blocking(move || planner.plan_to_measure(request, &ended)).await?;
-        let for_trace = plan.source.whole_bytes();
+        let plan = call.blocking(move || planner.plan_to_measure(request)).await?;
+        let for_trace = plan.generator.whole_bytes();
         let (mut events, mut intake) = (coordinator.start(plan).into_stream(), Intake::default());
         loop {
             call.reserve_up_to(for_trace + Series::peak_bytes(intake.series.len()))?;
             let Some(event) = events.next().await.transpose()? else {
-                return call.blocking(move || intake.finish(&methods)).await;
+                return call.blocking(move || intake.finish(&methods, &|| ended.check())).await;
             };
             intake = call.blocking(move || intake.take(event).map(|()| intake)).await?;
         }
@@ -96,7 +96,13 @@ impl Analyses {
         Ok(match first.trace {
             Some(_) if series.len() > 0 => Err(Error::invalid("trace", "give either it or values")),
             Some(trace) => self.measure_trace(call, trace, methods).await,
-            None => call.blocking(move || analysis::analyze_series(&mut series, &methods)).await,
+            None => {
+                let ended = call.ended.clone();
+                call.blocking(move || {
+                    analysis::analyze_series(&mut series, &methods, &|| ended.check())
+                })
+                .await
+            }
         }?)
     }
 
@@ -110,8 +116,11 @@ impl Analyses {
             (settings, series) =
                 (message.settings.or(settings), call.add_upload(series, message.values).await?);
         }
+        let ended = call.ended.clone();
         Ok(call
-            .blocking(move || fit::fit_series(&mut series, &settings.unwrap_or_default()))
+            .blocking(move || {
+                fit::fit_series(&mut series, &settings.unwrap_or_default(), &|| ended.check())
+            })
             .await?)
     }
 
@@ -125,13 +134,13 @@ impl Analyses {
             let count = crate::check::within(
                 "values",
                 values.len() + message.values.len(),
-                ..=MOST_UPLOADED,
+                ..=MAX_UPLOADED,
             )?;
             call.allow_upload(count as u64, 8 * count as u64)?;
             setup = message.setup.or(setup);
             values.extend(message.values);
         }
-        let (coordinator, uploaded) = (self.backend.for_request(&call.id), 8 * values.len() as u64);
+        let (coordinator, uploaded) = (self.backend.for_call(call), 8 * values.len() as u64);
         let (updates, bytes) = call
             .blocking(move || coordinator.start_queue(setup.unwrap_or_default(), values))
             .await?;
@@ -203,7 +212,7 @@ impl AnalysisService for Analyses {
     ) -> Result<Response<Self::EstimateOverflowStream>, Status> {
         use estimate_overflow_response::Event;
         let mut call = self.gate.admit("EstimateOverflow", &request)?;
-        let coordinator = self.backend.for_request(&call.id);
+        let coordinator = self.backend.for_call(&call);
         let started = call.blocking(move || coordinator.start_overflow(request.into_inner())).await;
         let started =
             started.and_then(|(updates, bytes)| call.reserve_up_to(bytes).map(|()| updates));

@@ -11,8 +11,8 @@ use tonic::{Code, Request, Status};
 use tracing::Span;
 
 use super::access::Caller;
+use crate::cancel::Cancellation;
 use crate::error::{Error, Result};
-use crate::numeric::memory;
 use crate::rpc::metrics::Metrics;
 use crate::rpc::{REQUEST_ID, random_hex};
 
@@ -61,7 +61,7 @@ pub struct Call {
     pub began: Instant,
     pub deadline: Option<Instant>,
     /// Fires when the call ends.
-    pub ended: CancellationToken,
+    pub ended: Cancellation,
     rpc: &'static str,
     share: Arc<Share>,
     outcome: Status,
@@ -77,7 +77,7 @@ pub fn request_id<T>(request: &Request<T>) -> String {
     given.map_or_else(|| random_hex(8), str::to_owned)
 }
 
-fn with_id(mut status: Status, id: &str) -> Status {
+pub fn with_id(mut status: Status, id: &str) -> Status {
     if let Ok(id) = id.parse() {
         status.metadata_mut().insert(REQUEST_ID, id);
     }
@@ -112,18 +112,18 @@ impl Gate {
         })
     }
 
-    /// Gives free memory back to the system whenever the server has been idle for a moment.
-    pub async fn release_memory_when_idle(&self) {
-        let mut released_after = 0;
+    /// Calls `on_idle` whenever the server has had calls, and then none for a moment.
+    pub async fn watch_for_idleness(&self, on_idle: fn()) {
+        let mut idle_after = 0;
         loop {
             let InUse { streams, admitted, .. } = *self.in_use.lock().expect("no holder panics");
             tokio::time::sleep(Duration::from_secs(1)).await;
             if streams == 0
-                && admitted != released_after
+                && admitted != idle_after
                 && admitted == self.in_use.lock().expect("no holder panics").admitted
             {
-                released_after = admitted;
-                memory::release();
+                idle_after = admitted;
+                on_idle();
             }
         }
     }
@@ -151,7 +151,7 @@ impl Gate {
         let deadline = timeout(request).and_then(|timeout| began.checked_add(timeout));
         let outcome = Status::cancelled("the caller went away");
         let share = Arc::new(Share { gate: self.clone(), caller, memory: AtomicU64::new(0) });
-        let ended = CancellationToken::new();
+        let ended = Cancellation::new();
         Ok(Call { gate: self.clone(), id, span, began, deadline, ended, rpc, share, outcome })
     }
 

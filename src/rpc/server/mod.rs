@@ -30,7 +30,7 @@ use crate::coordinator::threads::Threads;
 use crate::error::{Error, Result};
 use crate::proto::schema;
 use access::{Guard, Tokens};
-use gate::{Gate, Quotas};
+use gate::{Call, Gate, Quotas};
 
 /// After the drain, how long the last statuses get to reach their readers.
 const LAST_WORDS: Duration = Duration::from_secs(1);
@@ -43,11 +43,11 @@ pub struct Backend {
 }
 
 impl Backend {
-    /// A coordinator whose tasks carry `id` to the workers.
-    pub fn for_request(&self, id: &str) -> Coordinator {
-        let coordinator = self.coordinator.clone();
+    /// A coordinator whose work ends with `call`, and whose tasks carry its id to the workers.
+    pub fn for_call(&self, call: &Call) -> Coordinator {
+        let coordinator = self.coordinator.cancelled_by(&call.ended);
         match &self.pool {
-            Some(pool) => coordinator.on(pool.executor(id)),
+            Some(pool) => coordinator.on(pool.executor(&call.id)),
             None => coordinator,
         }
     }
@@ -66,6 +66,8 @@ pub struct Settings {
     /// How long calls may go on once shutdown has begun.
     pub drain: Duration,
     pub metrics: Metrics,
+    /// Called when the server falls idle, so that its host can give memory back.
+    pub on_idle: fn(),
 }
 
 /// Runs work that may take milliseconds or more without holding up other calls.
@@ -83,6 +85,7 @@ pub struct Server {
     routes: Routes,
     gate: Arc<Gate>,
     drain: Duration,
+    on_idle: fn(),
     health: HealthReporter,
     /// The names that health is reported under.
     services: Vec<&'static str>,
@@ -90,7 +93,7 @@ pub struct Server {
 
 impl Server {
     pub fn new(role: Role, settings: Settings) -> Result<Self> {
-        let Settings { tls, tokens, quotas, drain, metrics } = settings;
+        let Settings { tls, tokens, quotas, drain, metrics, on_idle } = settings;
         let gate = Gate::new(quotas, metrics.clone());
         let guard = Guard { tokens, metrics: metrics.clone() };
         let (health, health_service) = health_reporter();
@@ -152,7 +155,7 @@ impl Server {
                 )
             })?;
         }
-        Ok(Self { transport, routes: routes.routes(), gate, drain, health, services })
+        Ok(Self { transport, routes: routes.routes(), gate, drain, on_idle, health, services })
     }
 
     /// Serves until `shutdown` completes, and then drains.
@@ -187,7 +190,7 @@ impl Server {
         tokio::select! {
             result = serving => result.map_err(|error| Error::Failed(root_cause(&error))),
             () = drain => Ok(()),
-            () = self.gate.release_memory_when_idle() => Ok(()),
+            () = self.gate.watch_for_idleness(self.on_idle) => Ok(()),
         }
     }
 }

@@ -14,7 +14,7 @@ use tokio_util::sync::CancellationToken;
 use tonic::{Response, Status};
 use tracing::Instrument;
 
-use super::gate::Call;
+use super::gate::{Call, with_id};
 use crate::error::Result;
 use crate::rpc::REQUEST_ID;
 
@@ -69,6 +69,7 @@ impl Call {
         };
         let (sender, receiver) = mpsc::channel(1);
         let (span, response) = (self.span.clone(), self.response(()));
+        let panicked = with_id(Status::internal("the stream's task panicked"), &self.id);
         let forward = async move {
             let result = tokio::select! {
                 result = self.forward(source, &sender) => result,
@@ -78,12 +79,8 @@ impl Call {
             self.end(result)
         };
         let ending = tokio::spawn(forward.instrument(span));
-        let ending = stream::once(ending).filter_map(|ended| async {
-            ended
-                .unwrap_or_else(|_| Err(Status::internal("the stream's task panicked")))
-                .err()
-                .map(Err)
-        });
+        let ending = stream::once(async { ending.await.unwrap_or(Err(panicked)) })
+            .filter_map(async |ended| ended.err().map(Err));
         let messages = ReceiverStream::new(receiver);
         Ok(response.map(|()| messages.map(Ok).chain(ending).boxed()))
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use futures_util::TryStreamExt;
+use futures_util::{TryStreamExt, stream};
 use tonic::{Request, Response, Status};
 
 use super::Backend;
@@ -10,7 +10,7 @@ use super::gate::{Call, Gate};
 use super::relay::Replies;
 use crate::coordinator::generate::{Event, Trace};
 use crate::error::Result;
-use crate::model::describe::{describe, list_models};
+use crate::model::describe::list_models;
 use crate::proto::{
     DescribeRequest, DescribeResponse, GenerateRequest, GenerateResponse, ListModelsRequest,
     ListModelsResponse,
@@ -26,10 +26,10 @@ pub struct Traces {
 impl Traces {
     /// Checks a request, reserves its memory and starts its trace.
     async fn start(&self, call: &mut Call, request: GenerateRequest) -> Result<Trace> {
-        let coordinator = self.backend.for_request(&call.id);
-        let (planner, ended) = (coordinator.clone(), call.ended.clone());
-        let plan = call.blocking(move || planner.plan_until(request, &ended)).await?;
-        call.reserve_up_to(plan.source.whole_bytes())?;
+        let coordinator = self.backend.for_call(call);
+        let planner = coordinator.clone();
+        let plan = call.blocking(move || planner.plan(request)).await?;
+        call.reserve_up_to(plan.generator.whole_bytes())?;
         Ok(coordinator.start(plan))
     }
 }
@@ -53,9 +53,9 @@ impl TraceService for Traces {
             {
                 histogram.observe(began.elapsed().as_secs_f64());
             }
-            encode_event(event, encoding)
+            stream::iter(encode_event(event, encoding).map(Ok))
         };
-        call.relay(trace.map(|trace| trace.into_stream().map_ok(encode)), is_endless)
+        call.relay(trace.map(|trace| trace.into_stream().map_ok(encode).try_flatten()), is_endless)
     }
 
     async fn describe(
@@ -64,7 +64,8 @@ impl TraceService for Traces {
     ) -> Result<Response<DescribeResponse>, Status> {
         let call = self.gate.admit("Describe", &request)?;
         let spec = request.into_inner().spec.unwrap_or_default();
-        let described = call.blocking(move || describe(spec)).await;
+        let coordinator = self.backend.for_call(&call);
+        let described = call.blocking(move || coordinator.describe(spec)).await;
         call.respond(described)
     }
 

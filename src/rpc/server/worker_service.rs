@@ -13,12 +13,11 @@ use super::gate::request_id;
 use super::relay::Replies;
 use crate::check;
 use crate::coordinator::executor::Executor;
-use crate::coordinator::render::Render;
 use crate::coordinator::slicer::longest_renderable;
-use crate::coordinator::task::{Advance, Reply, Simulate, States, Task};
+use crate::coordinator::task::{Reply, Simulate, Task};
 use crate::coordinator::threads::Threads;
 use crate::error::{Error, Result};
-use crate::model::{MOST_SOURCES, Source};
+use crate::model::{Generator, MAX_SOURCES};
 use crate::proto::{
     AdvanceRequest, AdvanceResponse, Encoding, HelloRequest, HelloResponse, RenderRequest,
     RenderResponse, SimulateRequest, SimulateResponse, Spec, simulate_request,
@@ -26,13 +25,17 @@ use crate::proto::{
 use crate::rpc::convert::{decode_form, encode_chunk};
 use crate::rpc::metrics::Metrics;
 use crate::rpc::services::worker_service_server::WorkerService;
+use crate::rpc::status::TaskError;
 use crate::rpc::workers::revision;
+use crate::signal::advance::Advance;
+use crate::signal::render::Render;
+use crate::signal::slice::States;
 use crate::trace::bins::Grid;
 use crate::trace::collect::Form;
 use crate::trace::{END_OF_TIME, Span};
 
 /// Tasks running or waiting. Past it, coordinators are told to go elsewhere.
-const MOST_TASKS: usize = 4096;
+const MAX_TASKS: usize = 4096;
 
 pub struct Worker {
     threads: Threads,
@@ -41,20 +44,20 @@ pub struct Worker {
     draining: CancellationToken,
 }
 
-fn check_span(source: &Source, form: Form, start: u64, end: u64) -> Result<Span> {
+fn check_span(generator: &Generator, form: Form, start: u64, end: u64) -> Result<Span> {
     check::within("start", start, ..END_OF_TIME)?;
-    let longest = longest_renderable(source, form).min(END_OF_TIME - start);
+    let longest = longest_renderable(generator, form).min(END_OF_TIME - start);
     Ok(Span::new(start, check::within("length", end.saturating_sub(start), 1..=longest)?))
 }
 
 fn read_states(
-    source: &Source,
+    generator: &Generator,
     bytes: &[u8],
     first: usize,
     count: usize,
     position: u64,
 ) -> Result<States> {
-    let states = source.read_states(bytes, first, count, position).map(Arc::new);
+    let states = generator.read_states(bytes, first, count, position).map(Arc::new);
     let allowed =
         || format!("possible states of {count} sources from number {first}, at slot {position}");
     states.ok_or_else(|| Error::range("states", format!("{} bytes", bytes.len()), allowed()))
@@ -62,7 +65,7 @@ fn read_states(
 
 impl Worker {
     pub fn new(threads: Threads, metrics: Metrics, draining: CancellationToken) -> Self {
-        Self { threads, room: Semaphore::new(MOST_TASKS), metrics, draining }
+        Self { threads, room: Semaphore::new(MAX_TASKS), metrics, draining }
     }
 
     /// Fails unless this worker is what the coordinator takes it for. A class of 0 is any.
@@ -79,16 +82,16 @@ impl Worker {
         Ok(())
     }
 
-    async fn source(spec: Option<Spec>) -> Result<Arc<Source>> {
+    async fn generator(spec: Option<Spec>) -> Result<Arc<Generator>> {
         let spec = spec.unwrap_or_default();
-        let source = match Source::recent(&spec) {
-            Some(source) => source,
-            None => blocking(move || Source::cached(&spec)).await?,
+        let generator = match Generator::recent(&spec) {
+            Some(generator) => generator,
+            None => blocking(move || Generator::cached(&spec)).await?,
         };
-        if source.whole_bytes() > 0 {
+        if generator.whole_bytes() > 0 {
             Err(Error::invalid("spec", "whole-trace methods run on the coordinator"))
         } else {
-            Ok(source)
+            Ok(generator)
         }
     }
 
@@ -97,9 +100,9 @@ impl Worker {
         if let Some(simulate_request::Task::Segment(segment)) = &request.task {
             let cross: Vec<Spec> =
                 segment.hops.iter().filter_map(|hop| hop.cross.clone()).collect();
-            Self::source(segment.spec.clone()).await?;
+            Self::generator(segment.spec.clone()).await?;
             for spec in cross {
-                Self::source(Some(spec)).await?;
+                Self::generator(Some(spec)).await?;
             }
         }
         Ok(Task::Simulate(Simulate {
@@ -118,7 +121,7 @@ impl Worker {
     ) -> Result<Reply, Status> {
         let result = async {
             let _room = self.room.try_acquire().map_err(|_| {
-                Error::Unavailable(format!("the worker already has {MOST_TASKS} tasks"))
+                Error::Unavailable(format!("the worker already has {MAX_TASKS} tasks"))
             })?;
             let (task, cancel, (sender, receiver)) =
                 (prepare.await?, CancellationToken::new(), oneshot::channel());
@@ -129,7 +132,7 @@ impl Worker {
                 cancel,
                 Box::new(|outcome| drop(sender.send(outcome))),
             );
-            receiver.await.map_err(|_| Error::Cancelled)?
+            receiver.await.map_err(|_| Error::Cancelled)?.map_err(TaskError::of_work)
         };
         let result = result.await.map_err(Status::from);
         match &result {
@@ -144,16 +147,17 @@ impl Worker {
 
     async fn advance_task(&self, request: AdvanceRequest) -> Result<Task> {
         self.check_identity(request.revision, 0)?;
-        let source = Self::source(request.spec).await?;
-        let count = check::within("sources", request.sources as usize, 1..=source.source_count())?;
-        check::within("borders", request.borders.len(), 2..=1 + MOST_SOURCES / count)?;
+        let generator = Self::generator(request.spec).await?;
+        let count =
+            check::within("sources", request.sources as usize, 1..=generator.source_count())?;
+        check::within("borders", request.borders.len(), 2..=1 + MAX_SOURCES / count)?;
         for &[start, end] in request.borders.array_windows() {
-            check_span(&source, Form::Totals, start, end)?;
+            check_span(&generator, Form::Totals, start, end)?;
         }
         let first = request.first_source as usize;
-        let states = read_states(&source, &request.states, first, count, request.borders[0])?;
+        let states = read_states(&generator, &request.states, first, count, request.borders[0])?;
         Ok(Task::Advance(Advance {
-            source,
+            generator,
             first,
             count,
             states,
@@ -164,17 +168,27 @@ impl Worker {
 
     async fn render_task(&self, mut request: RenderRequest) -> Result<Task> {
         self.check_identity(request.revision, request.cpu_class)?;
-        let source = Self::source(request.spec.take()).await?;
+        let generator = Self::generator(request.spec.take()).await?;
         let origin = check::within("origin", request.origin, ..=request.start)?;
-        let form = decode_form(
+        let (form, measure) = decode_form(
             request.view(),
             Grid { origin, width: check::within("bin", request.bin, 1..=END_OF_TIME)? },
+            generator.schema().is_some(),
         )?;
-        let span =
-            check_span(&source, form, request.start, request.start.saturating_add(request.length))?;
-        let states =
-            vec![read_states(&source, &request.states, 0, source.source_count(), span.start)?];
-        Ok(Task::Render(Render { source, span, form, states, drawn: None }))
+        let span = check_span(
+            &generator,
+            form,
+            request.start,
+            request.start.saturating_add(request.length),
+        )?;
+        let states = vec![read_states(
+            &generator,
+            &request.states,
+            0,
+            generator.source_count(),
+            span.start,
+        )?];
+        Ok(Task::Render(Render { generator, span, form, measure, states, drawn: None }))
     }
 }
 
@@ -232,10 +246,11 @@ impl WorkerService for Worker {
             .run("Render", request_id(&request), self.render_task(request.into_inner()))
             .await?;
         let Reply::Rendered(rendered) = reply else { return Err(wrong_reply()) };
-        let chunks = rendered.chunks.into_iter().map(|chunk| RenderResponse {
-            chunk: Some(encode_chunk(chunk, Encoding::Raw)),
-            tally: None,
-        });
+        let chunks = rendered
+            .chunks
+            .into_iter()
+            .flat_map(|chunk| encode_chunk(chunk, Encoding::Raw))
+            .map(|chunk| RenderResponse { chunk: Some(chunk), tally: None });
         let last = RenderResponse { chunk: None, tally: Some(rendered.tally) };
         Ok(Response::new(stream::iter(chunks.chain([last]).map(Ok)).boxed()))
     }

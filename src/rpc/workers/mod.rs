@@ -25,7 +25,7 @@ use crate::numeric::fft::digest;
 use crate::proto::HelloRequest;
 
 /// Raise it when a task or its reply changes its meaning, or workers accept less than they did.
-const PROTOCOL: u32 = 1;
+const PROTOCOL: u32 = 2;
 /// How often a worker is asked whether it is alive, and how long it has to answer.
 const HELLO_EVERY: Duration = Duration::from_secs(1);
 const HELLO_TIMEOUT: Duration = Duration::from_secs(3);

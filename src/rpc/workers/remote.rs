@@ -7,12 +7,15 @@ use tonic::metadata::AsciiMetadataValue;
 
 use super::{Member, Pool, revision, verify};
 use crate::coordinator::executor::{Done, Executor, Worker};
-use crate::coordinator::render::{Render, Rendered};
-use crate::coordinator::task::{Advance, Reply, Simulate, Task};
+use crate::coordinator::task::{Reply, Simulate, Task};
 use crate::error::{Error, Result};
 use crate::proto::{AdvanceRequest, RenderRequest, SimulateRequest};
-use crate::rpc::convert::{decode_chunk, encode_form};
+use crate::rpc::convert::{Decoder, encode_form};
+use crate::rpc::status::TaskError;
 use crate::rpc::{REQUEST_ID, runtime};
+use crate::signal::advance::Advance;
+use crate::signal::render::Render;
+use crate::signal::slice::Rendered;
 
 pub struct Remote {
     pub pool: Pool,
@@ -32,29 +35,28 @@ impl Executor for Remote {
         let Some(member) = self.pool.members().get(&worker.id).cloned() else {
             return done(Err(Error::Unavailable("the worker has left".into())));
         };
-        let (errand, metrics) =
-            (Errand { member, request_id: self.request_id.clone() }, self.pool.metrics.clone());
+        let (call, metrics) =
+            (Call { member, request_id: self.request_id.clone() }, self.pool.metrics.clone());
         runtime().spawn(async move {
-            let Some(outcome) = cancel.run_until_cancelled(errand.run(&task)).await else {
+            let Some(outcome) = cancel.run_until_cancelled(call.run(&task)).await else {
                 return metrics.count_task("cancelled");
             };
             metrics.count_task(if outcome.is_ok() { "done" } else { "failed" });
-            // Two faults of a request show only once work has begun. All else is the worker's.
-            done(outcome.map_err(|error| match &error {
-                Error::Invalid { field, .. } if field == "view" || field == "hurst" => error,
-                _ => Error::Failed(error.to_string()),
+            done(outcome.map_err(|error| match error {
+                TaskError::Request(error) => error,
+                TaskError::Worker(error) => Error::Failed(error.to_string()),
             }));
         });
     }
 }
 
-struct Errand {
+struct Call {
     member: Member,
     request_id: Option<AsciiMetadataValue>,
 }
 
-impl Errand {
-    async fn run(mut self, task: &Task) -> Result<Reply> {
+impl Call {
+    async fn run(mut self, task: &Task) -> Result<Reply, TaskError> {
         match task {
             Task::Advance(task) => self.advance(task).await,
             Task::Render(task) => self.render(task).await,
@@ -75,7 +77,7 @@ impl Errand {
         if uses_fft { self.member.worker.cpu_class } else { 0 }
     }
 
-    async fn simulate(&mut self, task: &Simulate) -> Result<Reply> {
+    async fn simulate(&mut self, task: &Simulate) -> Result<Reply, TaskError> {
         let request = SimulateRequest {
             revision: revision(),
             cpu_class: self.cpu_class(task.uses_fft),
@@ -83,12 +85,12 @@ impl Errand {
         };
         let request = self.request(request);
         let response = self.member.client.simulate(request).await?.into_inner();
-        verify::simulated(task, response).map(Reply::Simulated)
+        Ok(Reply::Simulated(verify::simulated(task, response)?))
     }
 
-    async fn advance(&mut self, task: &Advance) -> Result<Reply> {
+    async fn advance(&mut self, task: &Advance) -> Result<Reply, TaskError> {
         let request = self.request(AdvanceRequest {
-            spec: Some(task.source.spec.clone()),
+            spec: Some(task.generator.spec.clone()),
             first_source: task.first as u32,
             sources: task.count as u32,
             states: Bytes::copy_from_slice(bytemuck::cast_slice(&task.states)),
@@ -96,13 +98,13 @@ impl Errand {
             revision: revision(),
         });
         let response = self.member.client.advance(request).await?.into_inner();
-        verify::advanced(task, &response.states).map(Reply::Advanced)
+        Ok(Reply::Advanced(verify::advanced(task, &response.states)?))
     }
 
-    async fn render(&mut self, task: &Render) -> Result<Reply> {
-        let (view, grid) = encode_form(task.form);
+    async fn render(&mut self, task: &Render) -> Result<Reply, TaskError> {
+        let (view, grid) = encode_form(task.form, task.measure);
         let request = self.request(RenderRequest {
-            spec: Some(task.source.spec.clone()),
+            spec: Some(task.generator.spec.clone()),
             start: task.span.start,
             length: task.span.length(),
             states: Bytes::copy_from_slice(bytemuck::cast_slice(&task.all_states())),
@@ -110,12 +112,17 @@ impl Errand {
             bin: grid.width,
             origin: grid.origin,
             revision: revision(),
-            cpu_class: self.cpu_class(task.source.model.uses_fft()),
+            cpu_class: self.cpu_class(task.generator.model.uses_fft()),
         });
         let mut responses = self.member.client.render(request).await?.into_inner();
         let (mut check, mut chunks, mut tally) = (verify::Slice::new(task), Vec::new(), None);
+        let mut decoder = Decoder::with_columns(
+            task.generator.schema().map(|schema| schema.further()).unwrap_or_default(),
+        );
         while let Some(response) = responses.message().await? {
-            if let Some(chunk) = response.chunk.map(decode_chunk).transpose()? {
+            if let Some(chunk) =
+                response.chunk.map(|chunk| decoder.chunk(chunk)).transpose()?.flatten()
+            {
                 check.chunk(&chunk)?;
                 chunks.push(chunk);
             }

@@ -4,15 +4,15 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use crate::coordinator::render::Render;
-use crate::coordinator::task::{Advance, Advanced, Simulate};
+use crate::coordinator::task::Simulate;
 use crate::error::{Error, Result};
-use crate::link::wire::TICKS_PER_BYTE;
-use crate::model::Values;
-use crate::proto::{SimulateResponse, Tally, simulate_response};
+use crate::proto::{Axis, SimulateResponse, Tally, simulate_response};
 use crate::queueing;
+use crate::signal::advance::{Advance, Advanced};
+use crate::signal::render::Render;
+use crate::trace::arrivals::Measure;
 use crate::trace::collect::Form;
-use crate::trace::{Chunk, Data};
+use crate::trace::{Arrivals, Chunk, Data};
 
 fn ensure(holds: bool, otherwise: &str) -> Result<()> {
     if holds {
@@ -24,7 +24,7 @@ fn ensure(holds: bool, otherwise: &str) -> Result<()> {
 
 pub fn advanced(task: &Advance, states: &[Bytes]) -> Result<Vec<Advanced>> {
     let read = |(bytes, &border): (&Bytes, &u64)| {
-        let states = task.source.read_states(bytes, task.first, task.count, border)?;
+        let states = task.generator.read_states(bytes, task.first, task.count, border)?;
         Some(Advanced { states: Arc::new(states), drawn: None })
     };
     let crossings: Vec<Advanced> = states.iter().zip(&task.borders[1..]).filter_map(read).collect();
@@ -44,16 +44,19 @@ pub fn simulated(task: &Simulate, response: SimulateResponse) -> Result<simulate
 pub struct Slice<'a> {
     task: &'a Render,
     position: u64,
-    cells: u128,
+    /// The sum of the counts or sizes so far, and the number of arrivals.
+    amount: u128,
+    rows: u64,
 }
 
 impl<'a> Slice<'a> {
     pub fn new(task: &'a Render) -> Self {
-        Self { task, position: task.span.start, cells: 0 }
+        Self { task, position: task.span.start, amount: 0, rows: 0 }
     }
 
     pub fn chunk(&mut self, chunk: &Chunk) -> Result<()> {
-        let (end, capacity) = (self.task.span.end, self.task.source.capacity.unwrap_or(u64::MAX));
+        let (end, capacity) =
+            (self.task.span.end, self.task.generator.capacity.unwrap_or(u64::MAX));
         ensure(
             chunk.start == self.position && chunk.end() <= end,
             "its chunks do not follow each other within the slice",
@@ -62,11 +65,11 @@ impl<'a> Slice<'a> {
         match (self.task.form, &chunk.data) {
             (Form::Runs, Data::Runs { levels, durations }) => {
                 ensure(
-                    durations.sum() == chunk.length.into() && durations.least() > 0,
+                    durations.sum() == chunk.length.into() && durations.minimum() > 0,
                     "its runs do not fill their chunk",
                 )?;
-                ensure(levels.most() <= capacity, "a level is over the link's capacity")?;
-                self.cells += levels.dot(durations);
+                ensure(levels.maximum() <= capacity, "a level is over the link's capacity")?;
+                self.amount += levels.dot(durations);
             }
             (Form::Counts(grid), Data::Counts(_)) | (Form::Samples(grid), Data::Samples(_)) => {
                 let is_whole = chunk.end() == end || grid.is_border(chunk.end());
@@ -77,10 +80,10 @@ impl<'a> Slice<'a> {
                 match &chunk.data {
                     Data::Counts(values) => {
                         ensure(
-                            values.most() <= capacity.saturating_mul(grid.width),
+                            values.maximum() <= capacity.saturating_mul(grid.width),
                             "a count is over the link's capacity",
                         )?;
-                        self.cells += values.sum();
+                        self.amount += values.sum();
                     }
                     Data::Samples(values) => ensure(
                         values.iter().fold(true, |all, v| all & v.is_finite()),
@@ -89,30 +92,67 @@ impl<'a> Slice<'a> {
                     _ => {}
                 }
             }
+            (Form::Arrivals, data) if let Some(arrivals) = data.arrivals() => {
+                self.arrivals(chunk, &arrivals)?
+            }
             _ => ensure(false, "it is in another view")?,
         }
         Ok(())
     }
 
+    fn arrivals(&mut self, chunk: &Chunk, arrivals: &Arrivals) -> Result<()> {
+        let (generator, times_ns) = (&self.task.generator, arrivals.times_ns.widened());
+        let (earliest, end_ns) = (
+            generator.time_ns(chunk.start),
+            generator.time_ns(chunk.end()).filter(|_| generator.line.is_none()),
+        );
+        let is_within = |time_ns: &u64| {
+            Some(*time_ns) >= earliest && end_ns.is_none_or(|end_ns| *time_ns < end_ns)
+        };
+        ensure(
+            times_ns.is_sorted()
+                && times_ns.first().is_none_or(is_within)
+                && times_ns.last().is_none_or(is_within),
+            "its times are out of order or outside their chunk",
+        )?;
+        ensure(
+            generator.axis() == Axis::Slots || arrivals.len() as u64 == chunk.length,
+            "its packets do not fill their chunk",
+        )?;
+        ensure(
+            generator.schema().is_some_and(|schema| arrivals.sizes.maximum() <= schema.max_size),
+            "a size is over the model's largest",
+        )?;
+        (self.amount, self.rows) =
+            (self.amount + arrivals.sizes.sum(), self.rows + arrivals.len() as u64);
+        Ok(())
+    }
+
     pub fn finish(self, tally: Option<Tally>) -> Result<Tally> {
         ensure(tally.is_some(), "it ends without a tally")?;
-        let (tally, source) = (tally.unwrap_or_default(), &self.task.source);
-        ensure(
-            tally.backlog <= tally.arrivals && (source.has_queue() || tally.backlog == 0),
-            "its backlog is impossible",
-        )?;
+        let (tally, generator) = (tally.unwrap_or_default(), &self.task.generator);
+        let is_possible = match generator.line {
+            Some(line) => line.could_leave(tally.backlog, [tally.arrivals, tally.count]),
+            None => tally.backlog <= if generator.has_queue() { tally.arrivals } else { 0 },
+        };
+        ensure(is_possible, "its backlog is impossible")?;
         if self.task.form == Form::Totals {
             return Ok(tally);
         }
         ensure(self.position == self.task.span.end, "it ends early")?;
-        let arrivals = match source.model.values() {
-            Values::Frames(wire) => {
-                (self.cells + u128::from(wire.overhead * self.task.span.length()))
-                    * u128::from(TICKS_PER_BYTE)
+        let adds_up = match (generator.schema(), self.task.form, self.task.measure) {
+            (None, ..) => self.amount + u128::from(tally.backlog) == tally.arrivals.into(),
+            (_, Form::Arrivals, _) => {
+                (self.amount, self.rows) == (tally.arrivals.into(), tally.count)
             }
-            _ => self.cells + u128::from(tally.backlog),
+            (.., Measure::Size) => self.amount == tally.arrivals.into(),
+            (.., Measure::Number) => self.amount == tally.count.into(),
+            // Each packet pads its cells by less than one.
+            (.., Measure::Aal5Cells) => (48 * self.amount)
+                .checked_sub(u128::from(tally.arrivals) + 8 * u128::from(tally.count))
+                .is_some_and(|padding| padding <= 47 * u128::from(tally.count)),
         };
-        ensure(arrivals == tally.arrivals.into(), "its cells do not add up to its tally")?;
+        ensure(adds_up, "its cells do not add up to its tally")?;
         Ok(tally)
     }
 }
@@ -120,15 +160,22 @@ impl<'a> Slice<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::Source;
+    use crate::model::Generator;
     use crate::trace::Span;
 
     #[test]
     fn only_a_consistent_slice_passes() {
-        let source =
-            Arc::new(Source::new("[onoff]".parse().unwrap(), None, Default::default()).unwrap());
+        let generator =
+            Arc::new(Generator::new("[onoff]".parse().unwrap(), None, Default::default()).unwrap());
         let span = Span::new(10, 10);
-        let task = Render { source, span, form: Form::Runs, states: Vec::new(), drawn: None };
+        let task = Render {
+            generator,
+            span,
+            form: Form::Runs,
+            measure: Measure::Size,
+            states: Vec::new(),
+            drawn: None,
+        };
         let passes = |chunk: Chunk, arrivals: Option<u64>| {
             let mut check = Slice::new(&task);
             let tally = arrivals.map(|arrivals| Tally { arrivals, backlog: 2, ..Tally::default() });

@@ -1,6 +1,8 @@
 //! What the tests share: making traces, running the binary, and plain statistics.
 
+#[cfg(feature = "cli")]
 pub mod process;
+#[cfg(feature = "cli")]
 pub mod raw;
 pub mod stats;
 
@@ -27,10 +29,11 @@ pub fn viewed(view: View, request: GenerateRequest) -> GenerateRequest {
 }
 
 /// A whole stream. Rows are (level, duration) with equal neighbours joined, (count, 0),
-/// (a sample's bits, 0) or (time, size).
+/// (a sample's bits, 0) or (time, size). `further` has the rest of each arrival's columns.
 #[derive(Debug, Default)]
 pub struct Collected {
     pub rows: Vec<(u64, u64)>,
+    pub further: Vec<Vec<u64>>,
     pub summary: Summary,
     pub checkpoint: bytes::Bytes,
 }
@@ -53,6 +56,14 @@ impl Collected {
             }
             Data::Packets { times_ns, sizes } => {
                 self.rows.extend(times_ns.iter().zip(sizes.iter()))
+            }
+            Data::Arrivals(arrivals) => {
+                self.rows.extend(arrivals.times_ns.iter().zip(arrivals.sizes.iter()));
+                self.further.resize(arrivals.columns().count() - 2, Vec::new());
+                self.further
+                    .iter_mut()
+                    .zip(arrivals.columns().skip(2))
+                    .for_each(|(all, more)| all.extend(more.iter()));
             }
             _ => panic!("unknown data"),
         }

@@ -61,7 +61,11 @@ def _scalar(field: Any, value: Any) -> Any:
     return float(value) if field.type == field.TYPE_DOUBLE else value
 
 
-def _law(text: str) -> dict[str, dict[str, str]]:
+class _Pairs(list[tuple[str, Any]]):
+    """Keys and values as they were written, with any repeats."""
+
+
+def _distribution(text: str) -> dict[str, _Pairs]:
     """Reads `name:key=value,key=value`. A piece with no `=` continues the list before it."""
     name, _, settings = text.partition(":")
     entries: list[list[str]] = []
@@ -72,9 +76,7 @@ def _law(text: str) -> dict[str, dict[str, str]]:
             entries[-1][1] += f",{piece}"
         else:
             raise ValueError("it must be like lognormal:mean=100,std-dev=40")
-    if len({_plain(key) for key, _ in entries}) < len(entries):
-        raise ValueError("each key may be given only once")
-    return {name.strip(): {key: value for key, value in entries}}
+    return {name.strip(): _Pairs((key, value) for key, value in entries)}
 
 
 def _set(message: Any, field: Any, value: Any) -> None:
@@ -93,10 +95,10 @@ def _set(message: Any, field: Any, value: Any) -> None:
                 else:
                     target.append(_scalar(field, item))
         elif field.message_type:
-            if not isinstance(value, str | Mapping):
+            if not isinstance(value, str | Mapping | _Pairs):
                 raise TypeError("it must be a dictionary of its fields")
             target.SetInParent()
-            fill([target], _law(value) if isinstance(value, str) else value)
+            fill([target], _distribution(value) if isinstance(value, str) else value)
         else:
             setattr(message, field.name, _scalar(field, value))
     except InvalidArgument as error:
@@ -105,21 +107,26 @@ def _set(message: Any, field: Any, value: Any) -> None:
         raise InvalidArgument(f"{field.name}: got {value!r}, but {error}") from None
 
 
-def fill(messages: list[Any], values: Mapping[str, Any]) -> None:
+def fill(messages: list[Any], values: Mapping[str, Any] | _Pairs) -> None:
     """Sets each value on the first of the messages that has a field of its name."""
     fields = {
         _plain(field.name): (message, field)
         for message in reversed(messages)
         for field in message.DESCRIPTOR.fields
     }
-    for key, value in values.items():
+    seen = set()
+    for key, value in values if isinstance(values, _Pairs) else values.items():
         if _plain(key) not in fields:
             names = [field.name for _, field in fields.values()]
             near = difflib.get_close_matches(key, names, n=1)
             advice = f"did you mean {near[0]}?" if near else f"the keys are {', '.join(names)}"
             raise InvalidArgument(f"{key}: there is no such key; {advice}")
-        if value is not None:
-            _set(*fields[_plain(key)], value)
+        if value is None:
+            continue
+        if _plain(key) in seen:
+            raise InvalidArgument(f"{key}: it is already given, and may be given only once")
+        seen.add(_plain(key))
+        _set(*fields[_plain(key)], value)
 
 
 def _read(path: Path) -> Any:

@@ -159,7 +159,7 @@ impl Dialect {
 
     /// The decimal mark that the numbers show.
     pub fn decimal(&self, sample: &[Line], options: &Options, wanted: &[usize]) -> Result<Decimal> {
-        let cells = || {
+        let fields = || {
             self.data(sample).flat_map(|(number, line)| {
                 fields(line, self.delimiter)
                     .into_iter()
@@ -167,7 +167,7 @@ impl Dialect {
                     .map(move |(column, field)| (number, column, field))
             })
         };
-        let numbers = || cells().filter(|(_, column, _)| wanted.contains(column));
+        let numbers = || fields().filter(|(_, column, _)| wanted.contains(column));
         // A lone point is a decimal point, except among semicolons, where it is as likely to group thousands.
         let is_doubtful = |field: &str| {
             is_numeric(field)
@@ -197,19 +197,19 @@ impl Dialect {
             .map(|header| names(&sample[header].1, self.delimiter))
             .filter(|names| self.delimiter != BLANKS || names.len() == self.width);
         let column = |index: usize| {
-            let cells = || rows.iter().filter_map(|row| row.get(index).copied());
-            let decimal = cells().find_map(number::evidence).unwrap_or(Decimal::Point);
-            let read = |cell| {
-                number::real(cell, decimal)
-                    .or_else(|| Some(number::nanoseconds(cell, decimal, TimeUnit::S)? as f64))
+            let fields = || rows.iter().filter_map(|row| row.get(index).copied());
+            let decimal = fields().find_map(number::evidence).unwrap_or(Decimal::Point);
+            let read = |field| {
+                number::real(field, decimal)
+                    .or_else(|| Some(number::nanoseconds(field, decimal, TimeUnit::S)? as f64))
             };
-            let numbers: Vec<f64> = cells().filter_map(read).collect();
+            let numbers: Vec<f64> = fields().filter_map(read).collect();
             Column {
                 name: header.as_ref().and_then(|names| Some(names.get(index)?.to_string())),
                 numbers: (2 * numbers.len() > rows.len()).then_some(numbers),
-                has_dates: cells().any(|cell| cell.contains(':')),
-                has_frame_types: cells()
-                    .all(|cell| ["I", "P", "B", "IDR"].contains(&&*cell.to_uppercase())),
+                has_dates: fields().any(|field| field.contains(':')),
+                has_frame_types: fields()
+                    .all(|field| ["I", "P", "B", "IDR"].contains(&&*field.to_uppercase())),
             }
         };
         (0..self.width).map(column).collect()

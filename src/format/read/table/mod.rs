@@ -20,13 +20,13 @@ fn is_blank(line: &str) -> bool {
         .all(|letter| letter.is_whitespace() || matches!(letter, ',' | ';' | '|' | '"' | '\u{1a}'))
 }
 
-struct Cells<'a> {
+struct Record<'a> {
     line: &'a str,
     split: &'a Split,
     decimal: Decimal,
 }
 
-impl Cells<'_> {
+impl Record<'_> {
     fn read<T>(
         &self,
         column: usize,
@@ -50,7 +50,7 @@ impl Cells<'_> {
     }
 }
 
-impl Fields for Cells<'_> {
+impl Fields for Record<'_> {
     fn real(&self, column: usize) -> Result<f64, String> {
         self.read(column, "a number", |field| number::real(field, self.decimal))
     }
@@ -97,7 +97,7 @@ impl Body {
             return Ok(());
         }
         let width = self.split.width(line);
-        match self.layout.row(&Cells { line, split: &self.split, decimal: self.decimal }) {
+        match self.layout.row(&Record { line, split: &self.split, decimal: self.decimal }) {
             Ok(_) if width != self.dialect.width && !self.ends_in_text => Err(rows.error(
                 number,
                 format!("it has {width} fields, but the other rows have {}", self.dialect.width),

@@ -1,16 +1,16 @@
-//! A small cache of things that are costly to make and are pure functions of their keys.
+//! A least-recently-used cache of things that are costly to make and are pure functions of their keys.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard};
 
-pub struct Recent<K, V> {
-    most: usize,
+pub struct LruCache<K, V> {
+    capacity: usize,
     entries: Mutex<VecDeque<(K, Arc<V>)>>,
 }
 
-impl<K: PartialEq + Clone, V> Recent<K, V> {
-    pub const fn new(most: usize) -> Self {
-        Self { most, entries: Mutex::new(VecDeque::new()) }
+impl<K: PartialEq + Clone, V> LruCache<K, V> {
+    pub const fn new(capacity: usize) -> Self {
+        Self { capacity, entries: Mutex::new(VecDeque::new()) }
     }
 
     fn entries(&self) -> MutexGuard<'_, VecDeque<(K, Arc<V>)>> {
@@ -28,7 +28,7 @@ impl<K: PartialEq + Clone, V> Recent<K, V> {
     pub fn keep(&self, key: &K, value: impl Into<Arc<V>>) -> Arc<V> {
         self.get(key).unwrap_or_else(|| {
             let mut entries = self.entries();
-            entries.truncate(self.most - 1);
+            entries.truncate(self.capacity - 1);
             entries.push_front_mut((key.clone(), value.into())).1.clone()
         })
     }

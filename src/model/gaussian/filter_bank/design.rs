@@ -1,4 +1,4 @@
-//! The cascade's filters.
+//! The filter bank's filters.
 //!
 //! A smooth partition of unity splits the spectrum into bands a factor of 8 apart. Band j is
 //! white noise at the rate `8^-j` through one filter.

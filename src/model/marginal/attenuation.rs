@@ -1,25 +1,25 @@
 //! What mapping each value through a function does to the autocorrelation.
 //!
-//! Expand the function in the orthonormal polynomials of the values' own law: Hermite for normal
+//! Expand the function in the orthonormal polynomials of the values' own distribution: Hermite for normal
 //! values, Charlier for Poisson ones. With coefficients `c_n`, two values of correlation `r` map
 //! to two of covariance `sum c_n^2 r^n`. At long lags only the first term counts, so H is kept.
 
 use super::Marginal;
 use crate::check::rounded;
-use crate::model::theory::{named, stable_spread};
+use crate::model::theory::{named, stable_scale};
 use crate::numeric::special::normal_density;
 
 const TERMS: usize = 60;
 const STEP: f64 = 1.0 / 512.0;
 
-pub struct Shrinkage {
+pub struct Attenuation {
     /// `c_n^2`, from n = 1.
     weights: Vec<f64>,
     variance: f64,
     heavy_tail: Option<(f64, f64)>,
 }
 
-impl Shrinkage {
+impl Attenuation {
     /// For normal values that `map` turns into ones of the given mean and variance.
     pub fn of_normal(mean: f64, variance: f64, map: impl Fn(&mut [f64])) -> Self {
         Self { weights: weights(mean, map, |x| x, 0.0, TERMS), variance, heavy_tail: None }
@@ -69,7 +69,7 @@ impl Shrinkage {
     pub fn spread(&self, before: f64, length: u64) -> f64 {
         let n = length as f64;
         let rest = match self.heavy_tail {
-            Some((shape, scale)) => stable_spread(shape.min(1.99), scale, n) / n,
+            Some((shape, scale)) => stable_scale(shape.min(1.99), scale, n) / n,
             None => ((self.variance - self.weights[0]).max(0.0) / n).sqrt(),
         };
         (before * self.weights[0].sqrt()).hypot(rest)
@@ -91,7 +91,7 @@ impl Shrinkage {
 }
 
 /// Integrates over a normal x. The polynomials are in `standard(x)`, and `skew` is 0 for Hermite's
-/// and the Poisson law's skewness for Charlier's.
+/// and the Poisson distribution's skewness for Charlier's.
 fn weights(
     mean: f64,
     map: impl Fn(&mut [f64]),
@@ -122,11 +122,11 @@ mod tests {
     #[test]
     fn a_lognormal_has_its_closed_form() {
         let (mean, variance) = (0.5f64.exp(), 1f64.exp() * 1f64.exp_m1());
-        let shrinkage = super::Shrinkage::of_normal(mean, variance, |values| {
+        let attenuation = super::Attenuation::of_normal(mean, variance, |values| {
             values.iter_mut().for_each(|x| *x = x.exp())
         });
         let before = vec![1.0, 0.9, 0.3, -0.4];
-        for (r, after) in before.clone().into_iter().zip(shrinkage.autocorrelation(before)) {
+        for (r, after) in before.clone().into_iter().zip(attenuation.autocorrelation(before)) {
             assert!((after - r.exp_m1() / 1f64.exp_m1()).abs() < 1e-9);
         }
     }

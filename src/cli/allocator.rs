@@ -1,4 +1,5 @@
-//! Two hints to glibc's allocator. Elsewhere they do nothing that matters.
+//! Two hints to glibc's allocator, which only a program may give: the library leaves its host's
+//! allocator alone. Elsewhere they do nothing that matters.
 
 /// Stops the allocator from returning a slice's buffers to the system only to fault them in
 /// again for the next slice, which cost a sixth of all time.

@@ -6,8 +6,8 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::Channel;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::Client;
-use crate::coordinator::questions::{Update, wait};
+use super::{Client, finish};
+use crate::coordinator::queries::{Update, wait};
 use crate::error::{Error, Result};
 use crate::proto::{
     AnalyzeRequest, AnalyzeResponse, EstimateOverflowRequest, EstimateOverflowResponse, Estimator,
@@ -16,7 +16,7 @@ use crate::proto::{
     simulate_queue_response,
 };
 use crate::rpc::endpoint::connect;
-use crate::rpc::runtime;
+
 use crate::rpc::services::analysis_service_client::AnalysisServiceClient;
 
 /// Values in a message of an upload.
@@ -82,7 +82,7 @@ impl Client {
                 })
             },
         )?;
-        follow(responses, progress, |response: SimulateQueueResponse| match response.event? {
+        self.follow(responses, progress, |response: SimulateQueueResponse| match response.event? {
             Event::Progress(share) => Some(Update::Progress(share)),
             Event::Result(result) => Some(Update::Done(result)),
         })
@@ -99,9 +99,11 @@ impl Client {
         let responses = self.call(|channel| async {
             Ok(AnalysisServiceClient::new(channel).estimate_overflow(request).await?.into_inner())
         })?;
-        follow(responses, progress, |response: EstimateOverflowResponse| match response.event? {
-            Event::Progress(share) => Some(Update::Progress(share)),
-            Event::Result(result) => Some(Update::Done(result)),
+        self.follow(responses, progress, |response: EstimateOverflowResponse| {
+            match response.event? {
+                Event::Progress(share) => Some(Update::Progress(share)),
+                Event::Result(result) => Some(Update::Done(result)),
+            }
         })
     }
 
@@ -134,14 +136,15 @@ impl Client {
     {
         let (endpoint, (sender, receiver)) = (self.endpoint()?, mpsc::channel(2));
         let request = self.credentials.request(ReceiverStream::new(receiver));
-        let task = runtime().spawn(async move {
+        let task = self.spawn(async move {
             Ok(call(AnalysisServiceClient::new(connect(&endpoint).await?), request)
                 .await?
                 .into_inner())
         });
         // A send fails only when the call has ended, and then its own error is the one to give.
         match produce(&mut |message| {
-            futures_executor::block_on(sender.send(message)).map_err(|_| Error::Cancelled)
+            let sent = self.cancellation.0.run_until_cancelled(sender.send(message));
+            futures_executor::block_on(sent).and_then(Result::ok).ok_or(Error::Cancelled)
         }) {
             Ok(()) | Err(Error::Cancelled) => drop(sender),
             Err(error) => {
@@ -149,18 +152,18 @@ impl Client {
                 return Err(error);
             }
         }
-        futures_executor::block_on(task)
-            .map_err(|_| Error::Failed("the call's task panicked".into()))?
+        finish(task)
     }
-}
 
-fn follow<R: 'static, T: Send + 'static>(
-    responses: Streaming<R>,
-    progress: impl FnMut(f64),
-    decode: fn(R) -> Option<Update<T>>,
-) -> Result<T> {
-    let updates = responses.filter_map(move |response| {
-        std::future::ready(response.map(decode).map_err(Error::from).transpose())
-    });
-    wait(updates.boxed(), progress)
+    fn follow<R: 'static, T: Send + 'static>(
+        &self,
+        responses: Streaming<R>,
+        progress: impl FnMut(f64),
+        decode: fn(R) -> Option<Update<T>>,
+    ) -> Result<T> {
+        let updates = responses.filter_map(move |response| {
+            std::future::ready(response.map(decode).map_err(Error::from).transpose())
+        });
+        wait(self.cancellation.interrupt(updates), progress)
+    }
 }

@@ -14,17 +14,17 @@ use std::sync::{Arc, OnceLock};
 use rustfft::{Fft, FftPlanner};
 
 use super::Process;
+use crate::cache::LruCache;
 use crate::error::Result;
 use crate::model::Cost;
 use crate::numeric::fft::{Aligned, Complex};
-use crate::numeric::recent::Recent;
 use crate::numeric::simd::kernel;
 use crate::random::{Key, normal};
 use crate::trace::Span;
 use design::{BANDS, Design, USUAL_REACH};
 
 /// The most recent blocks of a band, by their number.
-type Blocks = Recent<i64, Vec<f64>>;
+type Blocks = LruCache<i64, Vec<f64>>;
 
 /// A filter's spectrum. A symmetric filter's is real, which halves what each block must read.
 #[derive(Clone)]
@@ -33,7 +33,7 @@ enum Response {
     Complex(Aligned),
 }
 
-pub struct Cascade {
+pub struct FilterBank {
     design: Design,
     key: Key,
     /// The length of a transform.
@@ -50,7 +50,7 @@ pub struct Cascade {
     shared: Vec<Blocks>,
 }
 
-impl Cascade {
+impl FilterBank {
     pub fn new(process: &Process, key: Key) -> Result<Self> {
         let design = Design::new(process)?;
         let size = (16 * USUAL_REACH).max(8 * design.reach);
@@ -91,7 +91,7 @@ impl Cascade {
             .max()
             .unwrap_or(0);
         Reader {
-            cascade: self,
+            filter_bank: self,
             recent: (0..BANDS).map(|_| Blocks::new(2)).collect(),
             noise: Aligned::zeros(self.stretch() + self.design.reach),
             fine: Aligned::zeros(self.size),
@@ -117,9 +117,9 @@ impl Cascade {
     }
 }
 
-/// Working space for reading a cascade.
+/// Working space for reading a filter bank.
 pub struct Reader<'a> {
-    cascade: &'a Cascade,
+    filter_bank: &'a FilterBank,
     recent: Vec<Blocks>,
     noise: Aligned,
     fine: Aligned,
@@ -136,9 +136,9 @@ impl Reader<'_> {
     /// Samples of the sum of `band` and all coarser ones, at that band's rate.
     fn samples(&mut self, band: usize, first: i64, count: usize) -> Vec<f64> {
         if band == BANDS {
-            return vec![self.cascade.constant; count];
+            return vec![self.filter_bank.constant; count];
         }
-        let (length, mut samples) = (2 * self.cascade.stretch(), Vec::with_capacity(count));
+        let (length, mut samples) = (2 * self.filter_bank.stretch(), Vec::with_capacity(count));
         while samples.len() < count {
             let next = first + samples.len() as i64;
             let (number, skip) =
@@ -157,9 +157,9 @@ impl Reader<'_> {
         if let Some(block) = self.recent[band].get(&number) {
             return block;
         }
-        let shared = &self.cascade.shared[band];
+        let shared = &self.filter_bank.shared[band];
         let block = shared.get(&number).unwrap_or_else(|| {
-            let mut samples = Vec::with_capacity(2 * self.cascade.stretch());
+            let mut samples = Vec::with_capacity(2 * self.filter_bank.stretch());
             self.compute(band, number, &mut samples);
             shared.keep(&number, samples)
         });
@@ -168,17 +168,17 @@ impl Reader<'_> {
 
     /// Appends one block of a band to `out`.
     fn compute(&mut self, band: usize, number: i64, out: &mut Vec<f64>) {
-        let cascade = self.cascade;
+        let filter_bank = self.filter_bank;
         let ([forward, inverse, forward_coarse], stretch, reach) =
-            (&cascade.transforms, cascade.stretch(), cascade.design.reach);
+            (&filter_bank.transforms, filter_bank.stretch(), filter_bank.design.reach);
         let first = number * 2 * stretch as i64 - reach as i64;
 
-        let below = self.samples(band + 1, first / 8, (stretch + cascade.size) / 8);
+        let below = self.samples(band + 1, first / 8, (stretch + filter_bank.size) / 8);
         interleave(&below, &below[stretch / 8..], &mut self.coarse);
         forward_coarse.process_with_scratch(&mut self.coarse, &mut self.scratch);
 
         normal::fill_pairs(
-            cascade.key,
+            filter_bank.key,
             band as u64,
             (first / 2) as u64,
             bytemuck::cast_slice_mut(&mut self.noise),
@@ -186,7 +186,7 @@ impl Reader<'_> {
         let noise: &[f64] = bytemuck::cast_slice(&self.noise);
         interleave(noise, &noise[stretch..], &mut self.fine);
         forward.process_with_scratch(&mut self.fine, &mut self.scratch);
-        shape(&mut self.fine, cascade.response(band), &self.coarse, &cascade.upsampler);
+        shape(&mut self.fine, filter_bank.response(band), &self.coarse, &filter_bank.upsampler);
         inverse.process_with_scratch(&mut self.fine, &mut self.scratch);
         separate(&self.fine[reach..reach + stretch], out);
     }

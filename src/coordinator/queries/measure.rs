@@ -1,18 +1,22 @@
-//! Measuring a trace as it is made.
+//! Measuring a trace as it is made, and the other queries that need no workers.
 
-use tokio_util::sync::CancellationToken;
-
+use crate::analysis::fit::fit_series;
 use crate::analysis::{self, Series};
+use crate::cancel::CancelCheck;
 use crate::check;
 use crate::coordinator::Coordinator;
 use crate::coordinator::generate::Event;
-use crate::coordinator::plan::Plan;
 use crate::error::{Error, Result};
-use crate::proto::{AnalyzeResponse, Estimator, GenerateRequest, View};
+use crate::model::describe::describe_until;
+use crate::proto::{
+    AnalyzeResponse, DescribeResponse, Estimator, FitResponse, FitSettings, GenerateRequest, Spec,
+    View,
+};
+use crate::signal::plan::Plan;
 use crate::trace::Data;
 
 /// About what measuring spends on a value.
-const NANOSECONDS_A_VALUE: f64 = 20.0;
+const NANOSECONDS_PER_VALUE: f64 = 20.0;
 
 /// Takes a trace's events into a series.
 #[derive(Default)]
@@ -43,8 +47,12 @@ impl Intake {
         Ok(())
     }
 
-    pub fn finish(mut self, methods: &[Estimator]) -> Result<AnalyzeResponse> {
-        let mut response = analysis::analyze_series(&mut self.series, methods)?;
+    pub fn finish(
+        mut self,
+        methods: &[Estimator],
+        check_cancelled: CancelCheck<'_>,
+    ) -> Result<AnalyzeResponse> {
+        let mut response = analysis::analyze_series(&mut self.series, methods, check_cancelled)?;
         response.warnings.extend(
             self.short_bin_ends
                 .map(|_| "The last bin is not complete, and was left out.".to_owned()),
@@ -61,17 +69,33 @@ impl Coordinator {
         methods: &[Estimator],
     ) -> Result<AnalyzeResponse> {
         let mut intake = Intake::default();
-        self.start(self.plan_to_measure(request, &CancellationToken::new())?)
-            .try_for_each(|event| intake.take(event?))?;
-        intake.finish(methods)
+        self.start(self.plan_to_measure(request)?).try_for_each(|event| intake.take(event?))?;
+        intake.finish(methods, &|| self.cancellation.check())
+    }
+
+    /// As [`analyze`](crate::analyze), but it can be cancelled.
+    pub fn analyze_values(&self, values: &[f64], methods: &[Estimator]) -> Result<AnalyzeResponse> {
+        let check_cancelled = &|| self.cancellation.check();
+        analysis::analyze_series(
+            &mut Series::of(values, check_cancelled)?,
+            methods,
+            check_cancelled,
+        )
+    }
+
+    /// As [`fit`](crate::fit), but it can be cancelled.
+    pub fn fit(&self, values: &[f64], settings: &FitSettings) -> Result<FitResponse> {
+        let check_cancelled = &|| self.cancellation.check();
+        fit_series(&mut Series::of(values, check_cancelled)?, settings, check_cancelled)
+    }
+
+    /// As [`describe`](crate::describe), but it can be cancelled.
+    pub fn describe(&self, spec: Spec) -> Result<DescribeResponse> {
+        describe_until(spec, &|| self.cancellation.check())
     }
 
     /// Plans a trace as one value for each slot or bin, within the limit on work.
-    pub(crate) fn plan_to_measure(
-        &self,
-        mut request: GenerateRequest,
-        cancel: &CancellationToken,
-    ) -> Result<Plan> {
+    pub(crate) fn plan_to_measure(&self, mut request: GenerateRequest) -> Result<Plan> {
         if request.forever || request.pace.is_some() || request.resume_at.is_some() {
             return Err(Error::invalid(
                 "trace",
@@ -81,10 +105,10 @@ impl Coordinator {
             request.view = 0;
         }
         request.bin = request.bin.or(request.bin_ns.is_none().then_some(1));
-        let plan = self.plan_until(request, cancel)?;
+        let plan = self.plan(request)?;
         let values_per_slot = 1.0 / plan.output.bin_widths().0.max(1) as f64 + plan.output.growth;
         let seconds = plan.window.length() as f64
-            * (plan.source.model.cost().per_slot + NANOSECONDS_A_VALUE * values_per_slot)
+            * (plan.generator.model.cost().amortised() + NANOSECONDS_PER_VALUE * values_per_slot)
             / 1e9;
         check::affordable(plan.window.length(), seconds, self.limits.work)?;
         Ok(plan)

@@ -1,4 +1,4 @@
-//! The jobs that answer a question rather than make a trace.
+//! The jobs that answer a query rather than make a trace.
 
 pub mod measure;
 pub mod overflow;
@@ -71,6 +71,6 @@ impl Coordinator {
                 }
             })
         };
-        stream::once(start).flat_map(run).boxed()
+        self.cancellation.interrupt(stream::once(start).flat_map(run))
     }
 }

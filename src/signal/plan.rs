@@ -1,13 +1,15 @@
 //! A request, checked: the trace, the window, the view and where to begin.
 
 use std::sync::Arc;
+use std::time::Duration;
 
-use super::shape::Output;
-use super::{Limits, checkpoint};
+use super::checkpoint;
+use super::output::{Output, column_names};
+use crate::cancel::CancelCheck;
 use crate::check::{self, Plain, rounded};
-use crate::error::{Error, Proceed, Result};
-use crate::model::{Source, State, Values};
-use crate::proto::{Encoding, GenerateRequest, Header, SavedState, Spec, Totals};
+use crate::error::{Error, Result};
+use crate::model::{Generator, State};
+use crate::proto::{Axis, Encoding, GenerateRequest, Header, SavedState, Spec, Totals};
 use crate::trace::packets::past_the_clock;
 use crate::trace::{END_OF_TIME, Span};
 
@@ -23,7 +25,7 @@ pub struct Origin {
 }
 
 pub struct Plan {
-    pub source: Arc<Source>,
+    pub generator: Arc<Generator>,
     /// An endless window runs to the end of time.
     pub window: Span,
     pub is_endless: bool,
@@ -36,10 +38,11 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// `work` bounds the estimated CPU time of a seek or a search.
     pub fn new(
         mut request: GenerateRequest,
-        limits: &Limits,
-        proceed: Proceed<'_>,
+        work: Duration,
+        check_cancelled: CancelCheck<'_>,
     ) -> Result<Self> {
         check::choice("encoding", &mut request.encoding, Encoding::Plain)?;
         let pace = check::optional("pace", request.pace, 1e-9..=1e12)?;
@@ -52,48 +55,63 @@ impl Plan {
         let spec = spec.ok_or_else(|| Error::invalid("spec", "it is required"))?;
 
         // A model's own errors come before those of the window, and its clock sizes the window.
-        let draft = Source::searching(spec.clone(), None, limits.work, proceed)?;
+        let draft = Generator::searching(spec.clone(), None, work, check_cancelled)?;
         let start = request.start.or(saved.as_ref().map(|saved| saved.next)).unwrap_or(0);
         let window = window(&request, start, &draft)?;
-        let source = if draft.model.whole().is_some() {
-            whole(spec, saved_spec, &request, window, limits, proceed)?
+        let generator = if draft.model.whole().is_some() {
+            whole(spec, saved_spec, &request, window, work, check_cancelled)?
         } else {
             draft
         };
-        saved_spec.map_or(Ok(()), |saved| checkpoint::check_same_trace(saved, &source.spec))?;
+        generator.check_load(window.end)?;
+        saved_spec.map_or(Ok(()), |saved| checkpoint::check_same_trace(saved, &generator.spec))?;
 
         let deliver_from =
             check::optional("resume_at", request.resume_at, window.start..=window.end)?
                 .unwrap_or(start);
-        let output = Output::new(&request, &source, window, deliver_from)?;
+        let output = Output::new(&request, &generator, window, deliver_from)?;
         if output.needs_times() && !request.forever {
-            source.time_ns(window.end).ok_or_else(|| past_the_clock(window.end))?;
+            generator.time_ns(window.end).ok_or_else(|| past_the_clock(window.end))?;
         }
-        let origin = origin(saved, &request, &source, window, deliver_from)?;
-        check_replay(&source, origin.position, deliver_from, limits)?;
-        let (source, is_endless) = (Arc::new(source), request.forever);
-        Ok(Self { source, window, is_endless, deliver_from, origin, output, pace, longest_slice })
+        let origin = origin(saved, &request, &generator, window, deliver_from)?;
+        check_replay(&generator, origin.position, deliver_from, work)?;
+        let (generator, is_endless) = (Arc::new(generator), request.forever);
+        Ok(Self {
+            generator,
+            window,
+            is_endless,
+            deliver_from,
+            origin,
+            output,
+            pace,
+            longest_slice,
+        })
     }
 
     pub fn header(&self, cpu_class: u64) -> Header {
         let (bin, bin_ns) = self.output.bin_widths();
         Header {
-            spec: Some(self.source.spec.clone()),
+            spec: Some(self.generator.spec.clone()),
             start: self.window.start,
             length: (!self.is_endless).then_some(self.window.length()),
             view: self.output.view.into(),
             bin,
             bin_ns,
-            slot_seconds: self.source.slot_seconds(),
+            slot_seconds: self.generator.slot_seconds(),
             cpu_class,
             version: env!("CARGO_PKG_VERSION").into(),
-            start_ns: self.source.time_ns(self.window.start),
-            end_ns: self.source.time_ns(self.window.end).filter(|_| !self.is_endless),
+            start_ns: self.generator.time_ns(self.window.start),
+            end_ns: self.generator.time_ns(self.window.end).filter(|_| !self.is_endless),
+            axis: self.generator.axis().into(),
+            columns: column_names(self.output.view, self.generator.schema())
+                .into_iter()
+                .map(String::from)
+                .collect(),
         }
     }
 }
 
-fn window(request: &GenerateRequest, start: u64, source: &Source) -> Result<Span> {
+fn window(request: &GenerateRequest, start: u64, generator: &Generator) -> Result<Span> {
     if start >= END_OF_TIME {
         return Err(Error::range(
             "start",
@@ -111,9 +129,8 @@ fn window(request: &GenerateRequest, start: u64, source: &Source) -> Result<Span
             return Err(Error::range("length", length, allowed));
         }
         (None, Some(duration_ns), false) => {
-            let length =
-                source.clock.ticks_within(duration_ns) / u128::from(source.ticks_per_slot());
-            let slot_ns = rounded(source.slot_seconds() * 1e9, 6);
+            let length = generator.clock.ticks_within(duration_ns);
+            let slot_ns = rounded(generator.slot_seconds() * 1e9, 6);
             let allowed = || format!("from 1 to {room} slots of {slot_ns} ns");
             (length.try_into().ok().filter(|length| (1..=room).contains(length)))
                 .ok_or_else(|| Error::range("duration_ns", duration_ns, allowed()))?
@@ -138,9 +155,9 @@ fn whole(
     saved: Option<&Spec>,
     request: &GenerateRequest,
     window: Span,
-    limits: &Limits,
-    proceed: Proceed<'_>,
-) -> Result<Source> {
+    work: Duration,
+    check_cancelled: CancelCheck<'_>,
+) -> Result<Generator> {
     if request.forever {
         return Err(Error::range(
             "forever",
@@ -149,41 +166,45 @@ fn whole(
         ));
     }
     let saved = saved.and_then(|saved| {
-        Source::searching(saved.clone(), None, limits.work, proceed).ok()?.model.whole()
+        Generator::searching(saved.clone(), None, work, check_cancelled).ok()?.model.whole()
     });
-    let source = Source::searching(
+    let generator = Generator::searching(
         spec,
         Some(saved.map_or(window.end, |whole| whole.length)),
-        limits.work,
-        proceed,
+        work,
+        check_cancelled,
     )?;
-    match source.model.whole() {
+    match generator.model.whole() {
         Some(whole) if whole.length < window.end => Err(Error::range(
             "start + length",
             window.end,
             format!("at most the total_length, {}", whole.length),
         )),
-        _ => Ok(source),
+        _ => Ok(generator),
     }
 }
 
 fn origin(
     saved: Option<SavedState>,
     request: &GenerateRequest,
-    source: &Source,
+    generator: &Generator,
     window: Span,
     deliver_from: u64,
 ) -> Result<Origin> {
     let mut origin = Origin::default();
     if let Some(saved) = saved {
-        let is_within = saved.position > window.start;
-        if saved.position > deliver_from || (is_within && saved.window_start != window.start) {
-            let allowed = format!("at least {}, where the checkpoint stands", saved.position);
+        let clear_from = generator.clear_from(saved.position, saved.backlog);
+        let is_within = clear_from > window.start;
+        if clear_from > deliver_from || (is_within && saved.window_start != window.start) {
+            let allowed = format!("at least {clear_from}, where the checkpoint stands");
             return Err(Error::range("start", window.start, allowed));
         }
-        let states = source.read_states(&saved.states, 0, source.source_count(), saved.position);
-        let states = states
-            .filter(|_| saved.backlog < 1 << 62 && (source.has_queue() || saved.backlog == 0));
+        let states =
+            generator.read_states(&saved.states, 0, generator.source_count(), saved.position);
+        let states = states.filter(|_| {
+            generator.line.is_some()
+                || saved.backlog < if generator.has_queue() { 1 << 62 } else { 1 }
+        });
         origin = Origin {
             position: saved.position,
             states: states.ok_or_else(|| {
@@ -194,26 +215,25 @@ fn origin(
             cpu_class: saved.cpu_class,
         };
     }
-    if !source.has_state() {
+    if !generator.has_state() {
         origin.position = origin.position.max(window.start);
     }
     Ok(origin)
 }
 
-fn check_replay(source: &Source, from: u64, to: u64, limits: &Limits) -> Result<()> {
-    let seconds = (to - from) as f64 * source.model.cost().per_slot / 1e9;
-    if seconds <= limits.work.as_secs_f64() {
+fn check_replay(generator: &Generator, from: u64, to: u64, work: Duration) -> Result<()> {
+    let seconds = (to - from) as f64 * generator.model.cost().amortised() / 1e9;
+    if seconds <= work.as_secs_f64() {
         return Ok(());
     }
-    let is_direct =
-        source.source_count() == 0 && !matches!(source.model.values(), Values::Frames(_));
+    let is_direct = generator.source_count() == 0 && generator.axis() == Axis::Slots;
     Err(Error::invalid(
         "start",
         format!(
             "reaching slot {to} means replaying about {} s of work, but the limit on work is {} s; \
          resume from a checkpoint{}",
             rounded(seconds, 2),
-            Plain(limits.work.as_secs_f64()),
+            Plain(work.as_secs_f64()),
             if is_direct { ", or set no_link to reach any slot at once" } else { "" },
         ),
     ))

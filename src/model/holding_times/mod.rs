@@ -1,13 +1,13 @@
 //! Poisson arrivals that each stay a while: the number present, for any slice directly.
 //!
-//! A Poisson process splits into independent ones (Sousa-Vieira et al., 2002). Stays so common
+//! A Poisson process splits into independent ones (Sousa-Vieira et al., 2002). Holding times so common
 //! that a slot has [`TABLE_FROM`] of them or more get a count for each slot and duration. The rest
 //! are drawn one by one, in [`bands`] of doubling length. Every draw is keyed by its own time,
 //! negative times included, so the trace is stationary with no start-up and no state.
 
 mod bands;
 
-use super::theory::{named, stable_spread, variance_of_mean};
+use super::theory::{named, stable_scale, variance_of_mean};
 use super::{Cost, Entry, Model, Theory, Values};
 use crate::error::Result;
 use crate::numeric::simd::kernel;
@@ -15,7 +15,7 @@ use crate::random::Key;
 use crate::random::period::HeavyTail;
 use crate::random::poisson::PoissonSeries;
 use crate::trace::Span;
-use crate::trace::chunk::MOST_PAIRS;
+use crate::trace::chunk::MAX_PAIRS;
 use crate::trace::piece::{LONGEST_TILE, Piece, Sink, burst};
 use bands::Bands;
 
@@ -26,47 +26,58 @@ const TABLE_FROM: f64 = 0.1;
 const TABLE_TILE: usize = 4096;
 const TILE_BURSTS: f64 = 28_000.0;
 
-pub struct Stays {
-    /// Arrivals a slot.
+pub struct HoldingTimes {
+    /// Arrivals per slot.
     rate: f64,
-    /// The law of a stay; `None` if each lasts one slot.
-    law: Option<HeavyTail>,
+    /// The distribution of a holding time; `None` if each lasts one slot.
+    distribution: Option<HeavyTail>,
     /// The counts of each tabled duration, in increasing order.
     tables: Vec<(usize, PoissonSeries)>,
     bands: Bands,
 }
 
-/// The largest duration with at least `threshold` arrivals a slot, or 0.
-fn last_common(rate: f64, law: &HeavyTail, threshold: f64) -> u64 {
-    let is_common = |&k: &u64| rate * (law.at_least(k) - law.at_least(k + 1)) > threshold;
+/// The largest duration with at least `threshold` arrivals per slot, or 0.
+fn last_common(rate: f64, distribution: &HeavyTail, threshold: f64) -> u64 {
+    let is_common =
+        |&k: &u64| rate * (distribution.at_least(k) - distribution.at_least(k + 1)) > threshold;
     // The chances rise until just past the scale, and fall from there.
-    let peak = law.scale.ceil() as u64;
+    let peak = distribution.scale.ceil() as u64;
     (peak..).take_while(is_common).last().or(Some(peak - 1).filter(is_common)).unwrap_or(0)
 }
 
-impl Stays {
-    pub fn new(rate: f64, law: Option<HeavyTail>, key: Key) -> Self {
+impl HoldingTimes {
+    pub fn new(rate: f64, distribution: Option<HeavyTail>, key: Key) -> Self {
         let table = |(duration, mean): (u64, f64)| {
             (duration as usize, PoissonSeries::new(mean, key.child(0).child(duration)))
         };
-        let Some(law) = law else {
+        let Some(distribution) = distribution else {
             let tables = Vec::from_iter((rate > TABLE_FROM).then(|| table((1, rate))));
             let bands =
                 Bands::of_single_slots(if tables.is_empty() { rate } else { 0.0 }, key.child(1));
-            return Self { rate, law, tables, bands };
+            return Self { rate, distribution, tables, bands };
         };
-        // A stay is floor(X + U). The tables take those with X below `last`, and the bands the rest.
-        let last = last_common(rate, &law, TABLE_FROM);
-        let beyond =
-            |k: u64| if k < last { law.at_least(k + 1) } else { law.pareto_tail(last as f64) };
-        let means =
-            ((law.scale as u64).max(1)..=last).map(|k| (k, rate * (law.at_least(k) - beyond(k))));
+        // A holding time is floor(X + U). The tables take those with X below `last`, and the bands the rest.
+        let last = last_common(rate, &distribution, TABLE_FROM);
+        let beyond = |k: u64| {
+            if k < last {
+                distribution.at_least(k + 1)
+            } else {
+                distribution.pareto_tail(last as f64)
+            }
+        };
+        let means = ((distribution.scale as u64).max(1)..=last)
+            .map(|k| (k, rate * (distribution.at_least(k) - beyond(k))));
         let tables = means.filter(|&(_, mean)| mean > 0.0).map(table).collect();
         Self {
             rate,
-            law: Some(law),
+            distribution: Some(distribution),
             tables,
-            bands: Bands::new(rate, &law, law.scale.max(last as f64), key.child(1)),
+            bands: Bands::new(
+                rate,
+                &distribution,
+                distribution.scale.max(last as f64),
+                key.child(1),
+            ),
         }
     }
 
@@ -74,7 +85,7 @@ impl Stays {
         self.tables.last().map_or(0, |table| table.0)
     }
 
-    /// Each tile looks again at the stays in progress, so it must hold enough new ones to pay for that.
+    /// Each tile looks again at the holding times in progress, so it must hold enough new ones to pay for that.
     fn tile_length(&self) -> u64 {
         ((TILE_BURSTS.max(self.bands.present) / self.rate) as u64).clamp(1, LONGEST_TILE)
     }
@@ -133,7 +144,7 @@ impl Stays {
             for (duration, table) in &self.tables {
                 mark(&mut steps[from..], table.fill(first + from as i64, blocks), *duration);
             }
-            sink.proceed()?;
+            sink.check_cancelled()?;
         }
         let within = &mut steps[lead..];
         self.bands.visit(span, |starts, ends| {
@@ -147,12 +158,12 @@ impl Stays {
             + self
                 .tables
                 .iter()
-                .map(|(duration, table)| *duration as u64 * table.law.least)
+                .map(|(duration, table)| *duration as u64 * table.distribution.least)
                 .sum::<u64>();
         let mut level =
             steps[..lead].iter().fold(constant as u32, |level, &step| level.wrapping_add(step));
         let mut counts = Vec::new();
-        for steps in steps[lead..lead + length].chunks(MOST_PAIRS) {
+        for steps in steps[lead..lead + length].chunks(MAX_PAIRS) {
             counts.clear();
             counts.extend(steps.iter().map(|&step| {
                 level = level.wrapping_add(step);
@@ -163,9 +174,11 @@ impl Stays {
         Ok(())
     }
 
-    /// The autocorrelation, which is the chance that a stay in progress lasts `lag` more slots.
+    /// The autocorrelation, which is the chance that a holding time in progress lasts `lag` more slots.
     pub fn correlation(&self, lag: f64) -> f64 {
-        self.law.map_or(f64::from(lag == 0.0), |law| law.excess(lag) / law.mean)
+        self.distribution.map_or(f64::from(lag == 0.0), |distribution| {
+            distribution.excess(lag) / distribution.mean
+        })
     }
 }
 
@@ -180,9 +193,9 @@ kernel! {
     }
 }
 
-impl Theory for Stays {
+impl Theory for HoldingTimes {
     fn mean(&self) -> f64 {
-        self.rate * self.law.map_or(1.0, |law| law.mean)
+        self.rate * self.distribution.map_or(1.0, |distribution| distribution.mean)
     }
 
     fn variance(&self) -> f64 {
@@ -190,42 +203,44 @@ impl Theory for Stays {
     }
 
     fn hurst(&self) -> f64 {
-        self.law.map_or(0.5, |law| (3.0 - law.shape) / 2.0)
+        self.distribution.map_or(0.5, |distribution| (3.0 - distribution.shape) / 2.0)
     }
 
     fn autocorrelation(&self, last: usize) -> Vec<f64> {
         (0..=last).map(|lag| self.correlation(lag as f64)).collect()
     }
 
-    fn spread(&self, length: u64) -> f64 {
+    fn standard_error(&self, length: u64) -> f64 {
         let (n, arrivals) = (length as f64, self.rate * length as f64);
         let normal = (self.mean() * variance_of_mean(length, |lag| self.correlation(lag))).sqrt();
-        self.law.map_or(normal, |law| {
+        self.distribution.map_or(normal, |distribution| {
             normal.min(
-                stable_spread(law.shape, law.scale, arrivals).hypot(law.mean * arrivals.sqrt()) / n,
+                stable_scale(distribution.shape, distribution.scale, arrivals)
+                    .hypot(distribution.mean * arrivals.sqrt())
+                    / n,
             )
         })
     }
 
     fn derived(&self) -> Vec<(String, f64)> {
-        let Some(law) = &self.law else { return Vec::new() };
-        let paper_k = last_common(self.rate, law, 1.0);
+        let Some(distribution) = &self.distribution else { return Vec::new() };
+        let paper_k = last_common(self.rate, distribution, 1.0);
         named([
             ("arrival_rate", self.rate),
-            ("mean_stay", law.mean),
-            ("shape", law.shape),
-            ("m", law.paper_m()),
+            ("mean_stay", distribution.mean),
+            ("shape", distribution.shape),
+            ("m", distribution.paper_m()),
             ("tabled_durations", self.longest_table() as f64),
             ("draws_per_slot", self.tables.len() as f64 + self.bands.rate),
             ("paper_k", paper_k as f64),
-            ("paper_n", (paper_k + 1) as f64 + self.rate * law.at_least(paper_k + 1)),
+            ("paper_n", (paper_k + 1) as f64 + self.rate * distribution.at_least(paper_k + 1)),
         ])
     }
 }
 
 /// The stays alone, as a model.
 pub struct Occupancy {
-    pub stays: Stays,
+    pub holding_times: HoldingTimes,
     pub values: Values,
 }
 
@@ -235,14 +250,14 @@ impl Model for Occupancy {
     }
 
     fn cost(&self) -> Cost {
-        self.stays.cost()
+        self.holding_times.cost()
     }
 
     fn theory(&self) -> &dyn Theory {
-        &self.stays
+        &self.holding_times
     }
 
     fn render(&self, span: Span, _: Entry<'_>, sink: &mut dyn Sink) -> Result<()> {
-        self.stays.render(span, sink)
+        self.holding_times.render(span, sink)
     }
 }

@@ -4,18 +4,18 @@ use std::collections::VecDeque;
 
 use super::{Update, Updates, piece, wait};
 use crate::coordinator::Coordinator;
-use crate::coordinator::driver::{Job, Room};
+use crate::coordinator::driver::{Budget, Job};
 use crate::coordinator::scheduler::TaskId;
 use crate::coordinator::task::{Reply, Task};
 use crate::error::Result;
 use crate::proto::{
     BatchTally, EstimateOverflowRequest, OverflowResult, simulate_request, simulate_response,
 };
-use crate::queueing::overflow::Question;
+use crate::queueing::overflow::Query;
 use crate::queueing::overflow::results::Sums;
 
 struct Batches {
-    question: Question,
+    query: Query,
     /// The estimate's sums, and then those of each shift of the sweep so far.
     sums: Vec<Sums>,
     /// The replications for the last of those, and how many have been handed out.
@@ -30,10 +30,11 @@ struct Batches {
 impl Job for Batches {
     type Output = Update<OverflowResult>;
 
-    fn next_task(&mut self, room: Room) -> Option<(TaskId, Task)> {
+    fn next_task(&mut self, budget: Budget) -> Option<(TaskId, Task)> {
         // The window opens slowly, so that one thread alone works out the shared weights.
-        let width =
-            (3 * room.threads / room.thrift).max(1).min(1 + self.first_open.min(1 << 20) as usize);
+        let width = (3 * budget.threads / budget.sharers)
+            .max(1)
+            .min(1 + self.first_open.min(1 << 20) as usize);
         if self.is_done || self.started == self.wanted || self.open.len() >= width {
             return None;
         }
@@ -41,16 +42,13 @@ impl Job for Batches {
             .sums
             .len()
             .checked_sub(2)
-            .map_or(self.question.shift, |place| self.question.sweep()[place]);
-        let count = self.question.batch_size().min(self.wanted - self.started);
-        let batch = self.question.batch(shift, self.started, count);
+            .map_or(self.query.shift, |place| self.query.sweep()[place]);
+        let count = self.query.batch_size().min(self.wanted - self.started);
+        let batch = self.query.batch(shift, self.started, count);
         self.started += count;
         self.open.push_back((count, None));
-        let task = piece(
-            simulate_request::Task::Batch(batch),
-            Default::default(),
-            self.question.uses_fft(),
-        );
+        let task =
+            piece(simulate_request::Task::Batch(batch), Default::default(), self.query.uses_fft());
         Some(((self.first_open + self.open.len() as u64 - 1, 0), task))
     }
 
@@ -67,22 +65,22 @@ impl Job for Batches {
     fn next_output(&mut self) -> Option<Self::Output> {
         let (count, tally) = self.open.pop_front_if(|(_, tally)| tally.is_some())?;
         self.first_open += 1;
-        let (stage, stages) = (self.sums.len(), 1 + self.question.sweep().len());
+        let (stage, stages) = (self.sums.len(), 1 + self.query.sweep().len());
         let (sums, target) =
-            (&mut self.sums[stage - 1], self.question.target().filter(|_| stage == 1));
+            (&mut self.sums[stage - 1], self.query.target().filter(|_| stage == 1));
         sums.add(count, &tally?);
         let towards_target =
             target.map_or(0.0, |target| (target / sums.relative_error()).powi(2).min(1.0));
         let mut share = towards_target.max(sums.replications as f64 / self.wanted as f64);
         if sums.replications == self.wanted
-            || self.question.is_impossible()
+            || self.query.is_impossible()
             || target.is_some_and(|target| sums.has_reached(target))
         {
             (self.wanted, self.started, share) = (sums.replications, 0, 1.0);
             self.first_open += self.open.drain(..).count() as u64;
             if stage == stages {
                 self.is_done = true;
-                return Some(Update::Done(self.question.result(&self.sums[0], &self.sums[1..])));
+                return Some(Update::Done(self.query.result(&self.sums[0], &self.sums[1..])));
             }
             self.sums.push(Sums::default());
         }
@@ -110,11 +108,10 @@ impl Coordinator {
         &self,
         request: EstimateOverflowRequest,
     ) -> Result<(Updates<OverflowResult>, u64)> {
-        let question = Question::new(request)?.within(self.limits.work)?;
-        let (bytes, uses_fft, wanted) =
-            (question.peak_bytes(), question.uses_fft(), question.replications);
+        let query = Query::new(request)?.within(self.limits.work)?;
+        let (bytes, uses_fft, wanted) = (query.peak_bytes(), query.uses_fft(), query.replications);
         let job = Batches {
-            question,
+            query,
             sums: vec![Sums::default()],
             wanted,
             started: 0,

@@ -1,17 +1,18 @@
-//! The cascade's covariance, computed from its own filters and not from samples.
+//! The filter bank's covariance, computed from its own filters and not from samples.
 
 use super::*;
 
-/// The upsampler's taps by lag, from the response that the cascade really applies. They go
+/// The upsampler's taps by lag, from the response that the filter bank really applies. They go
 /// round its whole circle; those past `REACH` are checked to be nothing.
-fn upsampler_taps(cascade: &Cascade) -> Vec<f64> {
+fn upsampler_taps(filter_bank: &FilterBank) -> Vec<f64> {
     let tap = |lag: usize| {
         let term = |(index, gain): (usize, &f64)| {
-            gain * (TAU * (index * lag) as f64 / cascade.size as f64).cos()
+            gain * (TAU * (index * lag) as f64 / filter_bank.size as f64).cos()
         };
-        2.0 * cascade.upsampler.iter().enumerate().map(term).sum::<f64>() - cascade.upsampler[0]
+        2.0 * filter_bank.upsampler.iter().enumerate().map(term).sum::<f64>()
+            - filter_bank.upsampler[0]
     };
-    assert!(tap(cascade.design.reach).abs() < 1e-9 && tap(REACH as usize).abs() < 1e-14);
+    assert!(tap(filter_bank.design.reach).abs() < 1e-9 && tap(REACH as usize).abs() < 1e-14);
     (0..=REACH as usize).map(tap).collect()
 }
 
@@ -64,9 +65,9 @@ impl Weights {
 }
 
 /// A slot's weights on each band's noise, and on the constant.
-fn loadings(cascade: &Cascade, taps: &[f64], slot: i64) -> (Vec<Weights>, f64) {
+fn loadings(filter_bank: &FilterBank, taps: &[f64], slot: i64) -> (Vec<Weights>, f64) {
     let (mut weights, mut all) = (Weights::of_slot(slot), Vec::new());
-    for filter in &cascade.design.filters {
+    for filter in &filter_bank.design.filters {
         all.push(weights.on_noise(filter));
         weights = weights.coarser(taps);
     }
@@ -74,17 +75,18 @@ fn loadings(cascade: &Cascade, taps: &[f64], slot: i64) -> (Vec<Weights>, f64) {
 }
 
 fn worst_error(process: &Process, lags: &[i64], exact: impl Fn(i64) -> f64) -> f64 {
-    let cascade = Cascade::new(process, Key::new(0, 0)).unwrap();
-    let taps = upsampler_taps(&cascade);
+    let filter_bank = FilterBank::new(process, Key::new(0, 0)).unwrap();
+    let taps = upsampler_taps(&filter_bank);
     let mut worst = 0.0f64;
     // The upsampler makes the covariance depend a little on the slot, so several are tried.
     for slot in [0, 3, 1_000_000_000_000_037] {
-        let (here, here_constant) = loadings(&cascade, &taps, slot);
+        let (here, here_constant) = loadings(&filter_bank, &taps, slot);
         for &lag in lags {
-            let (there, there_constant) = loadings(&cascade, &taps, slot + lag);
+            let (there, there_constant) = loadings(&filter_bank, &taps, slot + lag);
             let bands: f64 = here.iter().zip(&there).map(|(a, b)| a.dot(b)).sum();
             worst = worst.max(
-                (bands + cascade.design.rest * here_constant * there_constant - exact(lag)).abs(),
+                (bands + filter_bank.design.rest * here_constant * there_constant - exact(lag))
+                    .abs(),
             );
         }
     }
@@ -141,8 +143,8 @@ fn the_implied_covariance_is_that_of_farima_with_poles_and_zeros_near_the_circle
 #[test]
 fn samples_are_the_filters_applied_to_the_noise_across_block_borders() {
     for process in [Process::fgn(0.95), Process::farima(0.7, &[-0.97], &[0.3]).unwrap()] {
-        let cascade = Cascade::new(&process, Key::new(7, 0)).unwrap();
-        let (taps, stretch) = (upsampler_taps(&cascade), cascade.stretch() as i64);
+        let filter_bank = FilterBank::new(&process, Key::new(7, 0)).unwrap();
+        let (taps, stretch) = (upsampler_taps(&filter_bank), filter_bank.stretch() as i64);
         for slot in [
             0,
             1,
@@ -154,15 +156,16 @@ fn samples_are_the_filters_applied_to_the_noise_across_block_borders() {
             1_000_000_000_000_000,
             (1 << 62) - 1,
         ] {
-            let (bands, constant) = loadings(&cascade, &taps, slot);
+            let (bands, constant) = loadings(&filter_bank, &taps, slot);
             let band_sum = |(band, weights): (u64, &Weights)| {
                 let (first, mut noise) =
                     (weights.first.div_euclid(2), vec![[0.0; 2]; weights.values.len() / 2 + 2]);
-                normal::fill_pairs(cascade.key, band, first as u64, &mut noise);
+                normal::fill_pairs(filter_bank.key, band, first as u64, &mut noise);
                 weights.dot(&Weights { first: 2 * first, values: noise.into_flattened() })
             };
-            let direct = (0..).zip(&bands).map(band_sum).sum::<f64>() + constant * cascade.constant;
-            let read = cascade.reader().read(Span::new(slot as u64, 1))[0];
+            let direct =
+                (0..).zip(&bands).map(band_sum).sum::<f64>() + constant * filter_bank.constant;
+            let read = filter_bank.reader().read(Span::new(slot as u64, 1))[0];
             assert!((read - direct).abs() < 2e-8, "slot {slot}: {read} and {direct}");
         }
     }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::{Update, Updates, piece, wait};
 use crate::analysis::check_values;
 use crate::coordinator::Coordinator;
-use crate::coordinator::driver::{Job, Room};
+use crate::coordinator::driver::{Budget, Job};
 use crate::coordinator::scheduler::TaskId;
 use crate::coordinator::task::{Reply, Task};
 use crate::error::Result;
@@ -42,7 +42,7 @@ struct Passes {
 
 impl Passes {
     fn new(plan: Plan) -> Self {
-        let search = plan.target_loss.map(|target| Search::new(&plan, target));
+        let search = plan.search();
         let passes_left = if search.is_some() { PASSES + 1 } else { 1 };
         let (lanes, totals, open) = Default::default();
         let mut passes =
@@ -72,12 +72,12 @@ impl Passes {
 impl Job for Passes {
     type Output = Update<QueueResult>;
 
-    fn next_task(&mut self, room: Room) -> Option<(TaskId, Task)> {
+    fn next_task(&mut self, budget: Budget) -> Option<(TaskId, Task)> {
         let (done, plan) = (self.totals.runs.len(), &self.plan);
         let width = if plan.needs.whole_bytes > 0 {
             WHOLE_RUNS
         } else {
-            (2 * room.threads / room.thrift).max(1)
+            (2 * budget.threads / budget.sharers).max(1)
         };
         self.open
             .resize_with(self.open.len().max(width.min(plan.runs as usize - done)), Open::default);

@@ -1,0 +1,224 @@
+//! A checked spec: its model, link and clock.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use prost::Message;
+
+use super::{Context, Entry, Model, State, Values, registry};
+use crate::cache::LruCache;
+use crate::cancel::CancelCheck;
+use crate::check::Plain;
+use crate::error::{Error, Result};
+use crate::link::line::Line;
+use crate::proto::{Axis, Spec, View, spec};
+use crate::random::Key;
+use crate::trace::Span;
+use crate::trace::arrivals::{Kind, Schema};
+use crate::trace::clock::Clock;
+use crate::trace::piece::Sink;
+
+/// The largest encoded spec. With the sources' states it must fit in one message.
+const MAX_SPEC_BYTES: usize = 160 * 1024;
+
+static CACHE: LruCache<Spec, Generator> = LruCache::new(64);
+
+/// Everything needed to render any slice of one trace.
+pub struct Generator {
+    /// The spec with its defaults filled in. Building it again changes nothing.
+    pub spec: Spec,
+    pub model: Box<dyn Model>,
+    /// The link that cells pass, in cells per slot, or the line that packets pass.
+    pub capacity: Option<u64>,
+    pub line: Option<Line>,
+    /// The duration of a slot.
+    pub clock: Clock,
+}
+
+impl Generator {
+    /// Checks `spec` and builds its model. `end` is the default length of a whole trace;
+    /// without it, such a model only checks its parameters. `work` bounds any search.
+    pub fn new(spec: Spec, end: Option<u64>, work: Duration) -> Result<Self> {
+        Self::searching(spec, end, work, &|| Ok(()))
+    }
+
+    /// As [`Generator::new`], with a way to stop its search.
+    pub fn searching(
+        mut spec: Spec,
+        end: Option<u64>,
+        work: Duration,
+        check_cancelled: CancelCheck<'_>,
+    ) -> Result<Self> {
+        if spec.encoded_len() > MAX_SPEC_BYTES {
+            let size = format!("{} bytes", spec.encoded_len());
+            return Err(Error::range("spec", size, format!("at most {MAX_SPEC_BYTES} bytes")));
+        }
+        let slot = registry::find(&spec)?.timing.resolve(&mut spec)?;
+        let (key, capacity, rate) = (Key::new(spec.seed, spec.run), spec.link_capacity, spec.rate);
+        let context = Context {
+            key,
+            revision: 1,
+            capacity,
+            rate,
+            slot,
+            end,
+            work,
+            check_cancelled,
+            depth: 0,
+        };
+        let model = registry::build(&mut spec, &context)?;
+        if let Some(capacity) =
+            capacity.filter(|_| !matches!(model.values(), Values::Runs | Values::Counts))
+        {
+            return Err(Error::range(
+                "link_capacity",
+                capacity,
+                "unset, since this model does not make whole cells",
+            ));
+        }
+        let schema = model.values().schema();
+        let own_slot = schema.map(|Schema { step, steps_per_slot, .. }| {
+            Clock::new(step.nanos * u128::from(steps_per_slot), step.ticks)
+        });
+        let line = (schema.filter(|schema| schema.kind == Kind::Packets && !spec.no_link))
+            .zip(rate)
+            .map(|(schema, rate)| Line::new(rate, &schema));
+        let clock = slot.or(own_slot).expect("a model that is given no slot has its own");
+        Ok(Self { spec, model, capacity, line, clock })
+    }
+
+    /// Fails unless the link or the line can carry the mean load of the slots before `end`.
+    pub fn check_load(&self, end: u64) -> Result<()> {
+        let mean = self.model.theory().mean_over(Span { start: 0, end });
+        match (self.capacity, self.line) {
+            (Some(capacity), _) if mean >= capacity as f64 => {
+                let allowed = format!(
+                    "above the offered mean of {} cells per slot (or set no_link)",
+                    Plain(mean)
+                );
+                Err(Error::range("link_capacity", capacity, allowed))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// A resolved spec's generator. Tasks come many to a spec, so recent tables and filters are kept.
+    pub fn cached(spec: &Spec) -> Result<Arc<Self>> {
+        if let Some(generator) = Self::recent(spec) {
+            return Ok(generator);
+        }
+        let generator = Self::new(spec.clone(), None, Duration::ZERO)?;
+        Ok(if generator.whole_bytes() > 0 {
+            Arc::new(generator)
+        } else {
+            CACHE.keep(spec, generator)
+        })
+    }
+
+    /// The generator, if [`Generator::cached`] has it ready.
+    pub fn recent(spec: &Spec) -> Option<Arc<Self>> {
+        CACHE.get(spec)
+    }
+
+    /// The memory that making the trace in one piece takes; 0 if it is streamed.
+    pub fn whole_bytes(&self) -> u64 {
+        self.model.whole().map_or(0, |whole| whole.bytes)
+    }
+
+    /// Gives `sink` the offered traffic of `span`, and moves `states` from its start to its end.
+    pub fn step(&self, span: Span, states: &mut Vec<State>, sink: &mut dyn Sink) -> Result<()> {
+        let Some(sources) = self.model.sources() else {
+            return self.model.render(span, Entry::States(&[]), sink);
+        };
+        if states.is_empty() {
+            states.extend((0..sources.count()).map(|source| sources.initial(source)));
+        }
+        let before = states.clone();
+        match sources.advance(0, states, span, true) {
+            Some(drawn) => self.model.render(span, Entry::Drawn(&[&drawn]), sink),
+            None => self.model.render(span, Entry::States(&before), sink),
+        }
+    }
+
+    pub fn source_count(&self) -> usize {
+        self.model.sources().map_or(0, |sources| sources.count())
+    }
+
+    pub fn schema(&self) -> Option<Schema> {
+        self.model.values().schema()
+    }
+
+    pub fn axis(&self) -> Axis {
+        self.schema().map_or(Axis::Slots, |schema| schema.axis)
+    }
+
+    /// Whether a slice's output depends on a backlog from before it.
+    pub fn has_queue(&self) -> bool {
+        self.capacity.is_some() || self.line.is_some()
+    }
+
+    /// The line, if waiting for it moves packets into later slots.
+    pub fn delaying_line(&self) -> Option<Line> {
+        self.line.filter(|_| self.axis() == Axis::Slots)
+    }
+
+    /// The first slot that holds nothing offered before `position`, given the backlog there.
+    pub fn clear_from(&self, position: u64, backlog: u64) -> u64 {
+        position.saturating_add(self.delaying_line().map_or(0, |line| line.slots_to_clear(backlog)))
+    }
+
+    /// Whether a window can be reached only through all that comes before it.
+    pub fn has_state(&self) -> bool {
+        self.source_count() > 0 || self.has_queue()
+    }
+
+    pub fn default_view(&self) -> View {
+        match self.model.values() {
+            Values::Runs => View::Runs,
+            Values::Counts => View::Counts,
+            Values::Real if self.model.is_read_as_counts() => View::Counts,
+            Values::Real => View::Samples,
+            Values::Arrivals(_) => View::Packets,
+        }
+    }
+
+    /// When a slot begins.
+    pub fn time_ns(&self, slot: u64) -> Option<u64> {
+        self.clock.time_ns(slot.into())
+    }
+
+    pub fn slot_seconds(&self) -> f64 {
+        self.clock.seconds()
+    }
+
+    /// Reads the states of `count` sources from number `first` on, at slot `position`.
+    /// At slot 0 there need be none.
+    pub fn read_states(
+        &self,
+        bytes: &[u8],
+        first: usize,
+        count: usize,
+        position: u64,
+    ) -> Option<Vec<State>> {
+        if first.checked_add(count)? > self.source_count() {
+            return None;
+        }
+        if bytes.is_empty() && (position == 0 || count == 0) {
+            return Some(Vec::new());
+        }
+        let sources = self.model.sources().filter(|_| bytes.len() == count * size_of::<State>())?;
+        let states: Vec<State> =
+            bytes.chunks_exact(size_of::<State>()).map(bytemuck::pod_read_unaligned).collect();
+        let is_sound = |(source, state): (usize, &State)| {
+            state.until >= position && sources.is_possible(source, state.phase)
+        };
+        (first..).zip(&states).all(is_sound).then_some(states)
+    }
+}
+
+impl Spec {
+    /// A spec for `model` with the given seed, and defaults for the rest.
+    pub fn new(model: spec::Model, seed: u64) -> Self {
+        Self { seed, model: Some(model), ..Self::default() }
+    }
+}

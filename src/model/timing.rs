@@ -1,0 +1,67 @@
+//! The fields of a spec that time a trace: its link or line, and its slots.
+
+use crate::check;
+use crate::error::{Error, Result};
+use crate::proto::{Axis, Spec};
+use crate::trace::clock::Clock;
+
+pub const MAX_RATE: u64 = 1_000_000_000_000_000;
+pub const MAX_SLOT_NS: u64 = 1_000_000_000_000_000;
+
+/// How a model's slots get their duration.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Timing {
+    /// A slot lasts as long as the link takes to send its cells, or as `slot_ns` says.
+    /// A `linked` model has a link unless it is told otherwise.
+    Cells { linked: bool },
+    /// The model offers one packet per slot to a line, and spaces them itself.
+    Packets,
+}
+
+impl Timing {
+    pub fn axis(self) -> Axis {
+        if self == Self::Packets { Axis::Packets } else { Axis::Slots }
+    }
+
+    /// Checks the fields and fills in their defaults. Returns a slot's clock if they decide it.
+    pub fn resolve(self, spec: &mut Spec) -> Result<Option<Clock>> {
+        if let (true, Some(capacity)) = (spec.no_link, spec.link_capacity) {
+            return Err(Error::range("link_capacity", capacity, "unset when no_link is set"));
+        }
+        check::optional("link_capacity", spec.link_capacity, 1..=1 << 32)?;
+        match self {
+            Self::Cells { linked } => {
+                spec.no_link &= linked;
+                if linked && !spec.no_link {
+                    spec.link_capacity.get_or_insert(1);
+                }
+                cell_clock(spec).map(Some)
+            }
+            Self::Packets => {
+                let why = "unset, since this model has neither slots of time nor cells";
+                check::unset("slot_ns", spec.slot_ns, why)?;
+                check::unset("cell_bytes", spec.cell_bytes, why)?;
+                check::or_default("rate", &mut spec.rate, 10_000_000, 1..=MAX_RATE)?;
+                spec.no_link = false;
+                Ok(None)
+            }
+        }
+    }
+}
+
+fn cell_clock(spec: &mut Spec) -> Result<Clock> {
+    let cell_bytes = check::or_default("cell_bytes", &mut spec.cell_bytes, 53, 1..=65_535)?;
+    match (check::optional("slot_ns", spec.slot_ns, 1..=MAX_SLOT_NS)?, spec.rate) {
+        (Some(slot_ns), Some(_)) => {
+            Err(Error::range("slot_ns", slot_ns, "unset when `rate` is set"))
+        }
+        (Some(slot_ns), None) => Ok(Clock::new(slot_ns.into(), 1)),
+        (None, _) => {
+            let rate = check::or_default("rate", &mut spec.rate, 155_520_000, 1..=MAX_RATE)?;
+            Ok(Clock::sending(
+                u128::from(cell_bytes) * u128::from(spec.link_capacity.unwrap_or(1)),
+                rate,
+            ))
+        }
+    }
+}
