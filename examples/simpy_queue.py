@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import selfsim
 import simpy
 
-LINK_BITS_PER_NS = 0.010  # 10 Mbit/s
-BUFFER_PACKETS = 100
-SIMULATED_NS = 60 * 10**9
+LINK_BITS_PER_NS = 0.4  # 400 Mbit/s
+BUFFER_PACKETS = 2000
+SIMULATED_NS = 2 * 10**9
 
 
 @dataclass
@@ -48,9 +48,8 @@ def link(
 def simulate(client: selfsim.Client, hurst: float) -> Tally:
     env, tally = simpy.Environment(), Tally()
     buffer = simpy.Store(env)
-    # About 8 Mbit/s, arriving on a 100 Mbit/s line.
     with client.stream(
-        "ethernet", hurst=hurst, rate=100e6, utilization=0.085, forever=True
+        "packets", hurst=hurst, mean_rate="300Mbps", rate="1Gbps", longest_scale="1s", forever=True
     ) as trace:
         env.process(arrivals(env, trace, buffer, tally))
         env.process(link(env, buffer, tally))

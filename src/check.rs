@@ -112,6 +112,64 @@ pub fn rounded(value: f64, digits: usize) -> Plain<f64> {
     Plain(format!("{value:.*e}", digits - 1).parse().unwrap_or(value))
 }
 
+/// `value` in the largest of `units` that it reaches, to four digits. The units rise from the first.
+fn in_units(value: f64, units: &[(&str, f64)]) -> String {
+    let reached = units.iter().rfind(|(_, size)| rounded(value.abs(), 4).0 >= *size);
+    let (name, size) = reached.unwrap_or(&units[0]);
+    format!("{} {name}", rounded(value / size, 4))
+}
+
+/// Bits per second as people say them: `300 Mbit/s`.
+pub fn bit_rate(bits_per_second: f64) -> String {
+    in_units(
+        bits_per_second,
+        &[("bit/s", 1.0), ("kbit/s", 1e3), ("Mbit/s", 1e6), ("Gbit/s", 1e9), ("Tbit/s", 1e12)],
+    )
+}
+
+/// Seconds as people say them: `1.5 ms`.
+pub fn time_span(seconds: f64) -> String {
+    if seconds == 0.0 {
+        return "0 s".into();
+    }
+    in_units(seconds, &[("ns", 1e-9), ("us", 1e-6), ("ms", 1e-3), ("s", 1.0)])
+}
+
+/// Refuses a list whose length is not in `range`.
+pub fn list_length<T>(
+    field: &str,
+    list: &[T],
+    range: std::ops::RangeInclusive<usize>,
+) -> Result<()> {
+    if range.contains(&list.len()) {
+        return Ok(());
+    }
+    let (low, high) = range.into_inner();
+    let allowed =
+        if low == high { format!("a list of {low}") } else { format!("a list of {low} to {high}") };
+    Err(Error::range(field, format!("a list of {}", list.len()), allowed))
+}
+
+/// Refuses a list with an item that is not above the one before.
+pub fn rising<T: Number>(field: &str, list: &[T]) -> Result<()> {
+    (1..list.len()).try_for_each(|index| {
+        let range = (Bound::Excluded(list[index - 1]), Bound::Unbounded);
+        within(&format!("{field}[{index}]"), list[index], range).map(drop)
+    })
+}
+
+/// Checks each item of a list.
+pub fn each_within<T: Number>(
+    field: &str,
+    list: &[T],
+    range: impl RangeBounds<T> + Clone,
+) -> Result<()> {
+    match list.iter().position(|value| !range.contains(value)) {
+        Some(index) => within(&format!("{field}[{index}]"), list[index], range).map(drop),
+        None => Ok(()),
+    }
+}
+
 /// Refuses a `length` whose work is estimated at more `seconds` than the limit.
 pub fn affordable(length: impl Display, seconds: f64, limit: std::time::Duration) -> Result<()> {
     if seconds > limit.as_secs_f64() {

@@ -4,6 +4,7 @@
 //! times on a shared machine mean little.
 
 mod analysis;
+mod arrivals;
 mod corners;
 mod fgn;
 mod load;
@@ -12,6 +13,7 @@ mod mginf;
 mod onoff;
 mod peers;
 mod process;
+mod send;
 mod textbook;
 mod transport;
 mod writers;
@@ -19,6 +21,9 @@ mod writers;
 const PARTS: &[(&str, fn())] = &[
     ("onoff", onoff::run),
     ("mginf", mginf::run),
+    ("packets", arrivals::packets),
+    ("mwm", arrivals::mwm),
+    ("send", send::run),
     ("cascade", fgn::cascade),
     ("davies-harte", fgn::davies_harte),
     ("whittle", analysis::whittle),

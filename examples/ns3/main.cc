@@ -13,7 +13,7 @@ int main(int argc, char** argv)
 try
 {
     ServerSettings server;
-    std::string json = R"({"spec": {"seed": 1, "rate": 1000000000, "ethernet": {}}, "length": 100000})";
+    std::string json = R"({"spec": {"seed": 1, "rate": 1000000000, "packets": {"meanRate": 300000000}}, "length": 100})";
     std::string caFile;
     ns3::CommandLine flags;
     flags.AddValue("server", "host:port of the selfsim server", server.address);

@@ -23,7 +23,7 @@ PacketStream::~PacketStream()
 
 std::optional<PacketStream::Packet> PacketStream::Next()
 {
-    while (m_next == m_packets.sizes_size())
+    while (m_next == m_packets.size())
     {
         if (m_summary)
         {
@@ -31,9 +31,25 @@ std::optional<PacketStream::Packet> PacketStream::Next()
         }
         ReadChunk();
     }
-    Packet packet{m_packets.times_ns(m_next) - m_startNs, m_packets.sizes(m_next)};
-    ++m_next;
-    return packet;
+    return m_packets[m_next++];
+}
+
+void PacketStream::Append(const selfsim::v1::Chunk& chunk)
+{
+    const auto& plain = chunk.packets();
+    for (int row = 0; row < plain.sizes_size(); ++row)
+    {
+        m_packets.push_back({plain.times_ns(row) - m_startNs, plain.sizes(row), 0});
+    }
+    const auto& hosts = chunk.arrivals();
+    if (hosts.destinations_size() + hosts.output_sizes_size() > 0)
+    {
+        throw std::runtime_error("selfsim: the trace must be packets, not flows or requests");
+    }
+    for (int row = 0; row < hosts.sizes_size(); ++row)
+    {
+        m_packets.push_back({hosts.times_ns(row) - m_startNs, uint32_t(hosts.sizes(row)), hosts.sources(row)});
+    }
 }
 
 void PacketStream::ReadChunk()
@@ -61,6 +77,9 @@ void PacketStream::ReadChunk()
 
 grpc::Status PacketStream::ReadFromConnection()
 {
+    // This also drops the first parts of a slot that a broken connection left unfinished.
+    m_packets.clear();
+    m_next = 0;
     if (!m_reader)
     {
         grpc::ChannelArguments arguments;
@@ -82,6 +101,7 @@ grpc::Status PacketStream::ReadFromConnection()
         {
             *m_request.mutable_spec() = response.header().spec();
             m_request.set_start(response.header().start());
+            m_request.clear_start_ns();
             m_request.set_resume_at(response.header().start());
             m_startNs = response.header().start_ns();
         }
@@ -99,10 +119,12 @@ grpc::Status PacketStream::ReadFromConnection()
             {
                 return {grpc::DATA_LOSS, "a chunk does not follow the one before"};
             }
-            m_request.set_resume_at(response.chunk().start() + response.chunk().length());
-            m_packets.Swap(response.mutable_chunk()->mutable_packets());
-            m_next = 0;
-            return grpc::Status::OK;
+            Append(response.chunk());
+            if (response.chunk().length() > 0)
+            {
+                m_request.set_resume_at(response.chunk().start() + response.chunk().length());
+                return grpc::Status::OK;
+            }
         }
     }
     const grpc::Status status = m_reader->Finish();

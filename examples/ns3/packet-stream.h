@@ -9,6 +9,7 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <vector>
 
 struct ServerSettings
 {
@@ -25,6 +26,7 @@ class PacketStream
     {
         uint64_t timeNs;  // from the start of the window
         uint32_t bytes;
+        uint32_t source;  // the sending host, or 0 if the trace has none
     };
 
     PacketStream(ServerSettings server, selfsim::v1::GenerateRequest request);
@@ -42,13 +44,14 @@ class PacketStream
     void ReadChunk();
     // Reads one connection up to its next chunk or the summary.
     grpc::Status ReadFromConnection();
+    void Append(const selfsim::v1::Chunk& chunk);
 
     ServerSettings m_server;
     selfsim::v1::GenerateRequest m_request;  // always the one that would continue the trace
     std::unique_ptr<grpc::ClientContext> m_context;
     std::unique_ptr<grpc::ClientReader<selfsim::v1::GenerateResponse>> m_reader;
-    selfsim::v1::Packets m_packets;
-    int m_next = 0;
+    std::vector<Packet> m_packets;
+    size_t m_next = 0;
     uint64_t m_startNs = 0;
     int m_resumes = 0;
     std::optional<selfsim::v1::Summary> m_summary;

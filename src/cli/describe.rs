@@ -5,6 +5,8 @@ use super::output;
 use super::spec::SpecArgs;
 use crate::check::rounded;
 use crate::model::describe::describe;
+use crate::model::registry;
+use crate::model::timing::Timing;
 use crate::proto::{DescribeResponse, GenerateRequest};
 
 #[derive(clap::Args)]
@@ -41,9 +43,19 @@ fn text(description: &DescribeResponse) -> String {
         description.autocorrelation.iter().map(|point| row(&point.lag.to_string(), point.value)),
     );
     let spec = description.spec.as_ref().map(|spec| spec.to_toml()).unwrap_or_default();
+    let what = match description.spec.as_ref().map(registry::timing) {
+        Some(Ok(Timing::Arrivals(kind))) => kind.name(),
+        Some(Ok(Timing::Packets)) => "packets",
+        _ => "cells",
+    };
+    let rates = description
+        .rates
+        .and_then(|rates| output::rates_text(&rates, what))
+        .map(|rates| format!(", at {rates}"))
+        .unwrap_or_default();
     let parts = [
         spec.trim_end().to_owned(),
-        format!("Offered traffic, before any link:\n{}", output::table(&theory)),
+        format!("Offered traffic, before any link{rates}:\n{}", output::table(&theory)),
         output::table(&lags),
         description.notes.join("\n"),
     ];

@@ -6,7 +6,9 @@ use serde_json::{Value, json};
 
 use super::output;
 use crate::error::{Error, Result};
-use crate::format::read::{self, Decimal, Kind, Options, Reading, SizeUnit, TimeUnit, Values};
+use crate::format::read::{
+    self, Decimal, Kind, Options, Reading, SizeUnit, TimeUnit, TimedRows, Values,
+};
 use crate::format::units::Bin;
 use crate::queueing::queue::plan::MAX_UPLOADED;
 
@@ -102,15 +104,23 @@ impl Input<'_> {
         Ok((values, reading))
     }
 
+    /// Reads the rows that have times as they are, and any others as a series.
+    pub fn read_timed<'a>(&self, values: Values<'a>, timed: TimedRows<'a>) -> Result<Reading> {
+        read::read_timed(self.path, &self.options, values, timed)
+            .inspect(|reading| self.tell(reading))
+    }
+
     /// Reads the file, and says how on standard error.
     pub fn read(&self, values: Values<'_>) -> Result<Reading> {
-        let reading = read::read_path(self.path, &self.options, values)?;
+        read::read_path(self.path, &self.options, values).inspect(|reading| self.tell(reading))
+    }
+
+    fn tell(&self, reading: &Reading) {
         output::note(format_args!(
             "read {}: {}",
             self.name().escape_debug(),
             reading.notes.join("; ")
         ));
-        Ok(reading)
     }
 }
 

@@ -10,16 +10,22 @@ mod health;
 mod input;
 mod listen;
 mod logging;
+mod mean_rate;
+mod model_flags;
 mod models;
 mod output;
 mod overflow;
 mod progress;
 mod queue;
 mod results;
+mod send;
 mod serve;
 mod signals;
 mod spec;
+mod spec_values;
+mod surprises;
 mod window;
+mod wording;
 mod worker;
 
 use std::io::{self, Write};
@@ -35,7 +41,7 @@ use crate::format::write::WriteError;
 #[command(
     name = "selfsim",
     version,
-    after_help = "For a first trace: selfsim gen onoff --length 1e6 -o trace.csv"
+    after_help = "For a first trace: selfsim gen packets --mean-rate 300Mbps --duration 1s -o trace.pcap"
 )]
 struct Cli {
     #[command(subcommand)]
@@ -47,6 +53,8 @@ struct Cli {
 enum Command {
     /// Generate a trace
     Gen(generate::Args),
+    /// Send a trace's packets over UDP, each at its own time
+    Send(send::Args),
     /// Show a model's derived parameters and theory, without generating
     Describe(describe::Args),
     /// List the models
@@ -73,17 +81,19 @@ enum Command {
 fn command() -> clap::Command {
     Cli::command().mut_subcommands(|subcommand| {
         let has_models = subcommand.has_subcommands();
-        subcommand.mut_args(|arg| {
+        let subcommand = subcommand.mut_args(|arg| {
             let takes_value = arg.get_action().takes_values() && !arg.is_positional();
             let is_global = has_models && !arg.is_positional();
             arg.allow_negative_numbers(takes_value).global(is_global)
-        })
+        });
+        if has_models { model_flags::with_loose_flags(subcommand) } else { subcommand }
     })
 }
 
 fn run(chosen: Command) -> anyhow::Result<()> {
     match chosen {
         Command::Gen(args) => generate::run(args),
+        Command::Send(args) => send::run(args),
         Command::Describe(args) => describe::run(args),
         Command::Models(args) => models::run(args),
         Command::Analyze(args) => analyze::run(args),
@@ -104,7 +114,8 @@ fn run(chosen: Command) -> anyhow::Result<()> {
 /// Runs the command line, and returns 0 on success or a closed pipe, 2 on bad input and 1 otherwise.
 pub fn main() -> ExitCode {
     allocator::keep_buffers();
-    let cli = Cli::from_arg_matches(&command().get_matches()).unwrap_or_else(|error| error.exit());
+    let matches = command().get_matches();
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let Err(error) = run(cli.command) else { return ExitCode::SUCCESS };
     let (ours, system) = match error.downcast_ref() {
         Some(WriteError::Trace(ours)) => (Some(ours), None),
@@ -118,19 +129,10 @@ pub fn main() -> ExitCode {
         output::note(format_args!("error: {error:#}"));
         return ExitCode::FAILURE;
     };
-    output::note(format_args!("error: {field}{}: {problem}", flag_for(field).unwrap_or_default()));
+    let all = command();
+    let used = matches.subcommand_name().and_then(|name| all.find_subcommand(name)).unwrap_or(&all);
+    output::note(format_args!("error: {}", wording::with_flags(used, field, problem)));
     ExitCode::from(2)
-}
-
-/// ` (--mean-burst)` for `onoff.mean_burst`: the flag of a field, where its name is not the same.
-fn flag_for(field: &str) -> Option<String> {
-    fn has_flag(command: &clap::Command, flag: &str) -> bool {
-        command.get_arguments().any(|arg| arg.get_long() == Some(flag))
-            || command.get_subcommands().any(|inner| has_flag(inner, flag))
-    }
-    let name = field.rsplit('.').next()?;
-    let flag = name.trim_end_matches("_ns").replace('_', "-");
-    (flag != name && has_flag(&command(), &flag)).then(|| format!(" (--{flag})"))
 }
 
 #[cfg(test)]

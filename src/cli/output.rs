@@ -6,10 +6,11 @@ use std::path::{Path, PathBuf};
 
 use prost::Name;
 
+use crate::check::{bit_rate, rounded};
 use crate::error::Error;
 use crate::format::message::{Spelling, to_json};
 use crate::format::write::Target;
-use crate::proto::Spec;
+use crate::proto::{Rates, Spec};
 
 /// Writes a line to standard error, with any control characters from a user's text made visible.
 /// A closed standard error is no reason to fail.
@@ -44,6 +45,17 @@ pub fn one_line(spec: &Spec) -> String {
         .collect::<Vec<_>>()
         .join(", ")
         .replace("],", "]")
+}
+
+/// Such as `300 Mbit/s and 103600 packets/s`, where `what` arrives, if there is either rate.
+pub fn rates_text(rates: &Rates, what: &str) -> Option<String> {
+    let arrivals = rates.arrivals_per_second.map(|rate| format!("{} {what}/s", rounded(rate, 4)));
+    rates
+        .bits_per_second
+        .map(bit_rate)
+        .into_iter()
+        .chain(arrivals)
+        .reduce(|bits, arrivals| format!("{bits} and {arrivals}"))
 }
 
 /// Rows as columns of even width, the first aligned left and the others right.

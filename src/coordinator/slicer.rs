@@ -35,7 +35,7 @@ pub struct Slicer {
 impl Slicer {
     pub fn new(plan: &Plan) -> Self {
         let (generator, form) = (&plan.generator, plan.output.form);
-        let cost = generator.model.cost();
+        let cost = generator.cost(form);
         let recount = match (form, generator.model.values()) {
             (Form::Samples(grid), Values::Real) => {
                 Form::Samples(Grid { width: LONGEST_SLICE, ..grid })
@@ -108,13 +108,17 @@ impl Slicer {
 
 /// The longest slice that a worker accepts in `form`: any that a slicer chooses, and little more.
 pub fn longest_renderable(generator: &Generator, form: Form) -> u64 {
-    let cost = generator.model.cost();
+    let cost = generator.cost(form);
     let longest = cost
         .longest
         .clamp(1, LONGEST_SLICE)
         .min((MAX_VALUES / values_per_slot(form, cost)).ceil() as u64);
     // Slices of real samples are lengthened to a whole bin.
-    if let Form::Samples(_) = form { longest.max(WIDEST_WORKER_BIN) } else { longest }
+    match (form, generator.direct_sums(form)) {
+        (_, Some((_, grid))) => longest.max(grid.width),
+        (Form::Samples(_), None) => longest.max(WIDEST_WORKER_BIN),
+        _ => longest,
+    }
 }
 
 fn values_per_slot(form: Form, cost: Cost) -> f64 {

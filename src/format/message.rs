@@ -7,7 +7,7 @@ use prost_reflect::{
 use serde_json::Value as Json;
 
 use super::tree::Tree;
-use super::units;
+use super::units::{self, Bin};
 use crate::error::{Error, Result};
 use crate::proto::{Spec, schema};
 
@@ -32,8 +32,30 @@ fn suggestion(given: &str, names: &[String]) -> String {
     }
 }
 
+fn named(message: &MessageDescriptor, key: &str) -> Option<FieldDescriptor> {
+    message.fields().find(|field| plain_name(field.name()) == plain_name(key))
+}
+
+/// The field that `key` sets to `tree`. A time with a unit may go under its field's name without
+/// the `_ns`, as in `duration = "60s"`, even where that is also a field of slots, as `bin` is.
+pub fn field_for(message: &MessageDescriptor, key: &str, tree: &Tree) -> Result<FieldDescriptor> {
+    let field = find_field(message, key)?;
+    let (Some(time), Tree::Scalar(text)) = (named(message, &format!("{key}_ns")), tree) else {
+        return Ok(field);
+    };
+    let refused = |problem| Error::invalid(field.name(), problem);
+    if time == field {
+        return text
+            .split([',', ';'])
+            .try_for_each(|text| units::nanoseconds(text).map(drop))
+            .map(|()| time)
+            .map_err(refused);
+    }
+    Ok(if let Bin::Slots(_) = text.parse().map_err(refused)? { field } else { time })
+}
+
 pub fn find_field(message: &MessageDescriptor, key: &str) -> Result<FieldDescriptor> {
-    message.fields().find(|field| plain_name(field.name()) == plain_name(key)).ok_or_else(|| {
+    named(message, key).or_else(|| named(message, &format!("{key}_ns"))).ok_or_else(|| {
         let names: Vec<String> = message.fields().map(|field| field.name().to_owned()).collect();
         let in_spec = schema::descriptor::<Spec>().get_field_by_name(key).is_some();
         let advice = if in_spec {
@@ -52,7 +74,7 @@ pub fn merge(message: &mut DynamicMessage, tree: &Tree) -> Result<()> {
     };
     let mut seen: Vec<FieldDescriptor> = Vec::new();
     for (key, tree) in entries {
-        let field = find_field(&message.descriptor(), key)?;
+        let field = field_for(&message.descriptor(), key, tree)?;
         if *tree == Tree::Null {
             continue;
         }
@@ -97,8 +119,14 @@ pub fn set(message: &mut DynamicMessage, field: &FieldDescriptor, tree: &Tree) -
 fn single(field: &FieldDescriptor, tree: &Tree) -> Result<Value> {
     match (field.kind(), tree) {
         (Kind::Message(descriptor), _) => {
+            let takes_size = descriptor.get_field_by_name("fixed").is_some();
             let mut message = DynamicMessage::new(descriptor);
             match tree {
+                Tree::Scalar(text)
+                    if takes_size && !text.trim().starts_with(char::is_alphabetic) =>
+                {
+                    merge(&mut message, &Tree::Map(vec![("fixed".into(), tree.clone())]))?
+                }
                 Tree::Scalar(text) => merge(&mut message, &distribution(text)?)?,
                 _ => merge(&mut message, tree)?,
             }
@@ -111,9 +139,10 @@ fn single(field: &FieldDescriptor, tree: &Tree) -> Result<Value> {
     }
 }
 
-/// Reads `name:key=value,key=value`. A piece with no `=` continues the list before it.
+/// Reads `name:key=value,key=value`, or the same with no name. A piece with no `=` continues the list before it.
 fn distribution(text: &str) -> Result<Tree> {
-    let (name, settings) = text.split_once(':').unwrap_or((text, ""));
+    let whole = if text.contains('=') { ("", text) } else { (text, "") };
+    let (name, settings) = text.split_once(':').unwrap_or(whole);
     let mut entries: Vec<(String, Tree)> = Vec::new();
     for piece in settings.split(',').filter(|piece| !piece.trim().is_empty()) {
         match (piece.split_once('='), entries.last_mut()) {
@@ -130,14 +159,24 @@ fn distribution(text: &str) -> Result<Tree> {
             }
         }
     }
-    Ok(Tree::Map(vec![(name.to_owned(), Tree::Map(entries))]))
+    Ok(Tree::Map(if name.is_empty() {
+        entries
+    } else {
+        vec![(name.to_owned(), Tree::Map(entries))]
+    }))
 }
 
 fn scalar(field: &FieldDescriptor, text: &str) -> Result<Value, String> {
     let refusal = |allowed: &str| format!("got {text:?}, but it must be {allowed}");
+    let is_size = field.name() == "size"
+        || (field.parent_message().name().contains("Size") && !field.name().starts_with("sha"));
     Ok(match field.kind() {
+        Kind::Double if is_size => {
+            Value::F64(units::real(text).or_else(|_| units::size(text).map(|size| size as f64))?)
+        }
+        Kind::Uint64 if is_size => Value::U64(units::size(text)?),
         Kind::Double => Value::F64(units::real(text)?),
-        Kind::Uint64 if field.name() == "rate" => Value::U64(units::bits_per_second(text)?),
+        Kind::Uint64 if field.name().ends_with("rate") => Value::U64(units::bits_per_second(text)?),
         Kind::Uint64 if field.name().ends_with("_ns") => {
             Value::U64(units::count(text).or_else(|_| units::nanoseconds(text))?)
         }

@@ -100,6 +100,15 @@ pub fn unreadable(path: &Path, problem: impl std::fmt::Display) -> Error {
     Error::invalid(&path.display().to_string(), problem)
 }
 
+/// Gives an error in a file's contents under the file's name.
+pub fn in_file(path: &Path, error: Error) -> Error {
+    match error {
+        Error::Invalid { field, problem } if field.is_empty() => unreadable(path, problem),
+        Error::Invalid { .. } => unreadable(path, error),
+        other => other,
+    }
+}
+
 pub fn read_small(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     let read = File::open(path).and_then(|file| file.take(SMALL_FILE + 1).read_to_end(&mut bytes));

@@ -102,7 +102,16 @@ pub fn bytes(text: &str) -> Result<u64, String> {
         .ok_or_else(|| refusal(text, "a number of bytes, such as 512MiB or 4GiB"))
 }
 
-/// The width of a bin.
+/// A size, perhaps in bytes with a unit. A small `b` after a prefix means bits, and is refused.
+pub fn size(text: &str) -> Result<u64, String> {
+    let trimmed = text.trim();
+    let is_bits = trimmed.ends_with('b') && trimmed.contains(['K', 'M', 'G']);
+    (bytes(text).ok().or_else(|| with_unit(text, &[("tb", 1_000_000_000_000), ("b", 1)])))
+        .filter(|_| !is_bits)
+        .ok_or_else(|| refusal(text, "a whole number, or bytes with a unit such as 500kB or 1MiB"))
+}
+
+/// The width of a bin, or any other number of slots that may be given as a time.
 #[derive(Debug, Clone, Copy)]
 pub enum Bin {
     /// So many slots, or rows of a file.
@@ -125,6 +134,11 @@ impl std::str::FromStr for Bin {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
+        if let Some(number) = text.trim().strip_suffix('M').filter(|number| real(number).is_ok()) {
+            return Err(format!(
+                "got {text:?}, which could be millions of slots or minutes; write {number}e6 or {number}min"
+            ));
+        }
         let bin =
             count(text).map(Self::Slots).or_else(|_| nanoseconds(text).map(Self::Nanoseconds));
         bin.map_err(|_| {
@@ -171,5 +185,9 @@ mod tests {
         assert_eq!(bits_per_second("1e9"), Ok(1_000_000_000));
         assert!(bits_per_second("10MB/s").is_err());
         assert_eq!(bytes("1.5GiB"), Ok(3 << 29));
+        assert_eq!([size("500kB"), size("64B"), size("1e3")], [Ok(500_000), Ok(64), Ok(1000)]);
+        assert!(size("1Mb").is_err() && size("1M").is_err());
+        assert!("1M".parse::<Bin>().unwrap_err().ends_with("write 1e6 or 1min"));
+        assert!(matches!("1m".parse(), Ok(Bin::Nanoseconds(60_000_000_000))));
     }
 }

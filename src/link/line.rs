@@ -208,7 +208,7 @@ mod tests {
         let schema = Schema {
             kind: Kind::Packets,
             axis: Axis::Slots,
-            has_sources: false,
+            hosts: 0,
             max_size: 1500,
             overhead: 20,
             step: Clock::new(1, 1),

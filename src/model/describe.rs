@@ -44,6 +44,11 @@ pub fn describe_until(spec: Spec, check_cancelled: CancelCheck<'_>) -> Result<De
         notes: theory.notes(),
         default_view: generator.default_view().into(),
         slot_seconds: generator.slot_seconds(),
+        rates: Some(generator.rates(
+            theory.mean(),
+            theory.arrivals_per_slot(None),
+            generator.default_view(),
+        )),
         axis: generator.axis().into(),
         spec: Some(generator.spec.clone()),
     })

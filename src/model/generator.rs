@@ -5,21 +5,27 @@ use std::time::Duration;
 
 use prost::Message;
 
-use super::{Context, Entry, Model, State, Values, registry};
+use super::{Context, Cost, Model, SpanSums, State, Values, registry};
 use crate::cache::LruCache;
 use crate::cancel::CancelCheck;
-use crate::check::Plain;
+use crate::check::{Plain, bit_rate};
 use crate::error::{Error, Result};
 use crate::link::line::Line;
-use crate::proto::{Axis, Spec, View, spec};
+use crate::proto::{Axis, Rates, Spec, View, spec};
 use crate::random::Key;
 use crate::trace::Span;
 use crate::trace::arrivals::{Kind, Schema};
+use crate::trace::bins::Grid;
 use crate::trace::clock::Clock;
+use crate::trace::collect::Form;
 use crate::trace::piece::Sink;
 
 /// The largest encoded spec. With the sources' states it must fit in one message.
 const MAX_SPEC_BYTES: usize = 160 * 1024;
+
+/// From this width, a bin is summed directly if the model can. It decides the last bits of such bins.
+const NARROWEST_DIRECT_BIN: u64 = 256;
+const DIRECT_SUM_NS: f64 = 3000.0;
 
 static CACHE: LruCache<Spec, Generator> = LruCache::new(64);
 
@@ -53,7 +59,7 @@ impl Generator {
             let size = format!("{} bytes", spec.encoded_len());
             return Err(Error::range("spec", size, format!("at most {MAX_SPEC_BYTES} bytes")));
         }
-        let slot = registry::find(&spec)?.timing.resolve(&mut spec)?;
+        let slot = registry::timing(&spec)?.resolve(&mut spec)?;
         let (key, capacity, rate) = (Key::new(spec.seed, spec.run), spec.link_capacity, spec.rate);
         let context = Context {
             key,
@@ -65,6 +71,7 @@ impl Generator {
             work,
             check_cancelled,
             depth: 0,
+            built: &Default::default(),
         };
         let model = registry::build(&mut spec, &context)?;
         if let Some(capacity) =
@@ -89,16 +96,68 @@ impl Generator {
 
     /// Fails unless the link or the line can carry the mean load of the slots before `end`.
     pub fn check_load(&self, end: u64) -> Result<()> {
-        let mean = self.model.theory().mean_over(Span { start: 0, end });
-        match (self.capacity, self.line) {
-            (Some(capacity), _) if mean >= capacity as f64 => {
-                let allowed = format!(
-                    "above the offered mean of {} cells per slot (or set no_link)",
-                    Plain(mean)
-                );
-                Err(Error::range("link_capacity", capacity, allowed))
+        let (theory, span) = (self.model.theory(), Span { start: 0, end });
+        let mean = theory.mean_over(span);
+        if let Some(capacity) = self.capacity.filter(|&capacity| mean >= capacity as f64) {
+            let allowed = format!(
+                "above the offered mean of {} cells per slot (or set no_link)",
+                Plain(mean)
+            );
+            return Err(Error::range("link_capacity", capacity, allowed));
+        }
+        let schema =
+            self.schema().filter(|schema| schema.axis == Axis::Slots && !self.spec.no_link);
+        let (Some(schema), Some(rate)) = (schema, self.spec.rate) else { return Ok(()) };
+        let on_line = mean + schema.overhead as f64 * theory.arrivals_per_slot(Some(span));
+        let lines = if schema.kind == Kind::Flows { schema.hosts } else { 1 };
+        let offered = 8.0 * on_line / self.slot_seconds() / f64::from(lines);
+        if offered < rate as f64 * (1.0 - 1e-12) {
+            return Ok(());
+        }
+        let counted = [
+            (schema.overhead > 0, " with the overhead"),
+            (mean != theory.mean(), " under the profile"),
+        ];
+        let counted: String =
+            counted.into_iter().filter_map(|(applies, words)| applies.then_some(words)).collect();
+        let field = if schema.kind == Kind::Flows { "utilization" } else { "mean_rate" };
+        let allowed = format!("below the line's `rate` of {}", bit_rate(rate as f64));
+        Err(Error::range(field, format!("a mean load of {}{counted}", bit_rate(offered)), allowed))
+    }
+
+    /// An `amount` and a number of `arrivals` per slot, in real time. `view` is how they are read.
+    pub fn rates(&self, amount: f64, arrivals: f64, view: View) -> Rates {
+        let (bytes, arrivals) = match self.model.values() {
+            Values::Arrivals(schema) => {
+                ((schema.kind != Kind::Requests).then_some(amount), Some(arrivals))
             }
-            _ => Ok(()),
+            Values::Real if view == View::Samples => {
+                ((self.spec.cell_bytes() == 1).then_some(amount), None)
+            }
+            _ => (Some(amount * f64::from(self.spec.cell_bytes())), Some(amount)),
+        };
+        Rates {
+            bits_per_second: bytes.map(|bytes| 8.0 * bytes / self.slot_seconds()),
+            arrivals_per_second: arrivals.map(|arrivals| arrivals / self.slot_seconds()),
+        }
+    }
+
+    /// The sums that render `form` without visiting its slots, and the bins to sum.
+    pub fn direct_sums(&self, form: Form) -> Option<(&dyn SpanSums, Grid)> {
+        let Form::Samples(grid) = form else { return None };
+        Some((self.model.span_sums().filter(|_| grid.width >= NARROWEST_DIRECT_BIN)?, grid))
+    }
+
+    /// What it costs to render in `form`.
+    pub fn cost(&self, form: Form) -> Cost {
+        match self.direct_sums(form) {
+            Some((_, grid)) => Cost {
+                per_slot: DIRECT_SUM_NS / grid.width as f64,
+                per_slice: 0.0,
+                changes: 1.0,
+                longest: u64::MAX,
+            },
+            None => self.model.cost(),
         }
     }
 
@@ -127,17 +186,7 @@ impl Generator {
 
     /// Gives `sink` the offered traffic of `span`, and moves `states` from its start to its end.
     pub fn step(&self, span: Span, states: &mut Vec<State>, sink: &mut dyn Sink) -> Result<()> {
-        let Some(sources) = self.model.sources() else {
-            return self.model.render(span, Entry::States(&[]), sink);
-        };
-        if states.is_empty() {
-            states.extend((0..sources.count()).map(|source| sources.initial(source)));
-        }
-        let before = states.clone();
-        match sources.advance(0, states, span, true) {
-            Some(drawn) => self.model.render(span, Entry::Drawn(&[&drawn]), sink),
-            None => self.model.render(span, Entry::States(&before), sink),
-        }
+        super::step(&*self.model, span, states, sink)
     }
 
     pub fn source_count(&self) -> usize {
@@ -210,7 +259,8 @@ impl Generator {
         let states: Vec<State> =
             bytes.chunks_exact(size_of::<State>()).map(bytemuck::pod_read_unaligned).collect();
         let is_sound = |(source, state): (usize, &State)| {
-            state.until >= position && sources.is_possible(source, state.phase)
+            state.until >= sources.anchor(source, position)
+                && sources.is_possible(source, state.phase)
         };
         (first..).zip(&states).all(is_sound).then_some(states)
     }

@@ -75,6 +75,10 @@ impl Model for Mapped {
         true
     }
 
+    fn is_non_negative(&self) -> bool {
+        self.marginal.is_non_negative()
+    }
+
     fn cost(&self) -> Cost {
         let cost = self.holding_times.cost();
         Cost { per_slot: cost.per_slot + 25.0, changes: 1.0, longest: 1 << 21, ..cost }

@@ -1,14 +1,13 @@
 //! The sum of independent components.
 
-use std::ops::Range;
-
-use super::{
-    Context, Cost, Drawn, Entry, MAX_SOURCES, Model, Sources, State, Theory, Values, Whole,
-    registry,
-};
+use super::components::{self, Components};
+use super::timing::Timing;
+use super::{Context, Cost, Entry, Model, Sources, Theory, Values, Whole, registry};
 use crate::error::{Error, Result};
-use crate::proto::{self, Axis, Spec, schema, spec};
+use crate::proto::{self, Spec, spec};
 use crate::trace::Span;
+use crate::trace::arrivals::Schema;
+use crate::trace::merge::Merge;
 use crate::trace::piece::Sink;
 use crate::trace::pool::Pool;
 
@@ -18,8 +17,9 @@ const DEEPEST: usize = 4;
 const DENSE: f64 = 0.1;
 
 struct Mix {
-    /// Each component, with its place among the sources of the whole.
-    parts: Vec<(Box<dyn Model>, Range<usize>)>,
+    parts: Components,
+    /// What the components share, if they make arrivals.
+    schema: Option<Schema>,
 }
 
 fn count_models(mix: &proto::Mix, depth: usize) -> Result<usize> {
@@ -49,68 +49,82 @@ pub fn build(spec: &mut proto::Mix, context: &Context) -> Result<Box<dyn Model>>
             format!("from 1 to {MAX_MODELS}, listed in a spec file"),
         ));
     }
-    let (mut parts, mut sources) = (Vec::new(), 0);
+    let mut models: Vec<Box<dyn Model>> = Vec::new();
     for (place, component) in (0..).zip(&mut spec.components) {
         let context =
             Context { key: context.key.child(place), depth: context.depth + 1, ..*context };
-        let model = build_component(component, &context)
-            .map_err(|error| error.within(&format!("components[{place}]")))?;
-        let first = sources;
-        sources += model.sources().map_or(0, |sources| sources.count());
-        parts.push((model, first..sources));
+        let model =
+            build_component(component, models.first().map(|first| first.values()), &context);
+        models.push(model.map_err(|error| error.within(&format!("components[{place}]")))?);
     }
-    if sources > MAX_SOURCES {
-        return Err(Error::range(
-            "components",
-            format!("{sources} sources in all"),
-            format!("at most {MAX_SOURCES}"),
-        ));
-    }
-    Ok(Box::new(Mix { parts }))
+    let widest = |a: Schema, b: Schema| Schema {
+        hosts: a.hosts.max(b.hosts),
+        max_size: a.max_size.max(b.max_size),
+        ..a
+    };
+    let schema = models.iter().filter_map(|model| model.values().schema()).reduce(widest);
+    Ok(Box::new(Mix { parts: Components::new("components", models)?, schema }))
 }
 
-fn build_component(spec: &mut Spec, context: &Context) -> Result<Box<dyn Model>> {
-    // Components are offered traffic whether or not they say so.
-    spec.no_link = false;
-    let bare = Spec { model: spec.model.clone(), revision: spec.revision, ..Spec::default() };
-    if let Some([field, value, _]) =
-        schema::first_difference(&schema::to_dynamic(spec), &schema::to_dynamic(&bare))
+/// Builds a component that can be added to one with the `first` values.
+fn build_component(
+    spec: &mut Spec,
+    first: Option<Values>,
+    context: &Context,
+) -> Result<Box<dyn Model>> {
+    let name = registry::find(spec)?.name;
+    let kind = match registry::timing(spec)? {
+        Timing::Packets => {
+            return Err(Error::range(
+                "model",
+                name,
+                "a model of slots, since packet sizes do not add; `packets` can be mixed",
+            ));
+        }
+        Timing::Arrivals(kind) => Some(kind),
+        Timing::Cells { .. } => None,
+    };
+    let first = first.map(Values::schema);
+    if let Some(wanted) =
+        first.map(|schema| schema.map(|schema| schema.kind)).filter(|&wanted| wanted != kind)
     {
-        return Err(Error::range(&field, value, "unset in a component; set it for the whole mix"));
+        let allowed = wanted.map_or(
+            "a model of cells or samples, as the first component is".into(),
+            |kind| {
+                format!(
+                    "{}, as the first component is; another model can be its `volume`",
+                    kind.name()
+                )
+            },
+        );
+        return Err(Error::range("model", name, allowed));
     }
-    let registered = registry::find(spec)?;
-    if registered.timing.axis() != Axis::Slots {
-        return Err(Error::range(
-            "model",
-            registered.name,
-            "a model of slots, since packet sizes do not add",
-        ));
+    let model = components::build(spec, context)?;
+    match (first.flatten(), model.values().schema()) {
+        (Some(first), Some(own)) if first.overhead != own.overhead => Err(Error::range(
+            &format!("{name}.overhead"),
+            own.overhead,
+            format!("{}, as in the first component, since they share a line", first.overhead),
+        )),
+        _ => Ok(model),
     }
-    registry::build(spec, context)
 }
 
 impl Mix {
     fn models(&self) -> impl Iterator<Item = &dyn Model> {
-        self.parts.iter().map(|(model, _)| &**model)
+        self.parts.models()
     }
 
     fn theories(&self) -> impl Iterator<Item = &dyn Theory> {
         self.models().map(|model| model.theory())
     }
-
-    /// The component that has a source, and the source's number within it.
-    fn locate(&self, source: usize) -> (&dyn Sources, usize) {
-        let (model, range) = self
-            .parts
-            .iter()
-            .find(|(_, range)| range.contains(&source))
-            .expect("the source exists");
-        (model.sources().expect("its range is not empty"), source - range.start)
-    }
 }
 
 impl Model for Mix {
     fn values(&self) -> Values {
+        if let Some(schema) = self.schema {
+            return Values::Arrivals(schema);
+        }
         let has = |values| self.models().any(|model| model.values() == values);
         [Values::Real, Values::Counts]
             .into_iter()
@@ -125,8 +139,14 @@ impl Model for Mix {
     fn cost(&self) -> Cost {
         let sum =
             |part: fn(Cost) -> f64| self.models().map(|model| part(model.cost())).sum::<f64>();
-        let (changes, count) = (sum(|cost| cost.changes), self.parts.len() as f64);
-        let (merging, longest) = if changes >= DENSE {
+        let (changes, count) = (sum(|cost| cost.changes), self.models().count() as f64);
+        let (merging, longest) = if self.schema.is_some() {
+            // The components' arrivals are held together, so they share the room for one slice.
+            (
+                Merge::cost(count) * changes,
+                (1.0 / sum(|cost| 1.0 / cost.longest as f64)).ceil() as u64,
+            )
+        } else if changes >= DENSE {
             (count, 1 << 21)
         } else {
             (5.0 * count * changes, (1e6 / changes).min(1e10) as u64)
@@ -145,60 +165,40 @@ impl Model for Mix {
 
     fn render(&self, span: Span, entry: Entry<'_>, sink: &mut dyn Sink) -> Result<()> {
         let Entry::States(states) = entry else { unreachable!("a mix keeps no draws") };
-        let mut sum = Pool::new(span.length(), self.cost().changes >= DENSE);
-        for (model, range) in &self.parts {
-            model.render(span, Entry::States(&states[range.clone()]), &mut sum)?;
-            sink.check_cancelled()?;
+        let add_all = |sum: &mut dyn Sink, sink: &dyn Sink| {
+            self.parts.with_states(states).try_for_each(|(model, states)| {
+                model.render(span, Entry::States(states), sum)?;
+                sink.check_cancelled()
+            })
+        };
+        if let Some(schema) = self.schema {
+            let mut merge = Merge::new(schema, span.length());
+            add_all(&mut merge, sink)?;
+            return merge.pass_on(sink);
         }
+        let mut sum = Pool::new(span.length(), self.cost().changes >= DENSE);
+        add_all(&mut sum, sink)?;
         sum.pass_on(sink)
     }
 
     fn sources(&self) -> Option<&dyn Sources> {
-        (self.count() > 0).then_some(self)
+        self.parts.sources()
     }
 
     fn whole(&self) -> Option<Whole> {
-        self.models().filter_map(Model::whole).reduce(|a, b| Whole {
-            length: a.length.min(b.length),
-            bytes: a.bytes + b.bytes,
-            ..a
-        })
+        self.parts.whole()
+    }
+
+    fn is_non_negative(&self) -> bool {
+        self.models().all(Model::is_non_negative)
+    }
+
+    fn uses_clock(&self) -> bool {
+        self.models().any(Model::uses_clock)
     }
 
     fn uses_fft(&self) -> bool {
         self.models().any(Model::uses_fft)
-    }
-}
-
-impl Sources for Mix {
-    fn count(&self) -> usize {
-        self.parts.last().map_or(0, |(_, range)| range.end)
-    }
-
-    fn initial(&self, source: usize) -> State {
-        let (sources, source) = self.locate(source);
-        sources.initial(source)
-    }
-
-    fn advance(
-        &self,
-        mut first: usize,
-        mut states: &mut [State],
-        span: Span,
-        _: bool,
-    ) -> Option<Drawn> {
-        while !states.is_empty() {
-            let (sources, from) = self.locate(first);
-            let (own, rest) = states.split_at_mut(states.len().min(sources.count() - from));
-            sources.advance(from, own, span, false);
-            (first, states) = (first + own.len(), rest);
-        }
-        None
-    }
-
-    fn is_possible(&self, source: usize, phase: u64) -> bool {
-        let (sources, source) = self.locate(source);
-        sources.is_possible(source, phase)
     }
 }
 
@@ -211,6 +211,14 @@ impl Theory for Mix {
         self.theories().map(|theory| theory.mean_over(span)).sum()
     }
 
+    fn arrivals_per_slot(&self, span: Option<Span>) -> f64 {
+        self.theories().map(|theory| theory.arrivals_per_slot(span)).sum()
+    }
+
+    fn varies_with_time(&self) -> bool {
+        self.theories().any(Theory::varies_with_time)
+    }
+
     fn variance(&self) -> f64 {
         self.theories().map(Theory::variance).sum()
     }
@@ -221,7 +229,7 @@ impl Theory for Mix {
 
     fn autocorrelation(&self, last: usize) -> Vec<f64> {
         self.theories().fold(vec![0.0; last + 1], |sum, theory| {
-            let share = theory.variance() / self.variance();
+            let share = theory.variance() / self.variance().max(f64::MIN_POSITIVE);
             sum.into_iter()
                 .zip(theory.autocorrelation(last))
                 .map(|(sum, r)| sum + share * r)
@@ -231,6 +239,10 @@ impl Theory for Mix {
 
     fn standard_error(&self, length: u64) -> f64 {
         self.theories().map(|theory| theory.standard_error(length)).fold(0.0, f64::hypot)
+    }
+
+    fn standard_error_over(&self, span: Span) -> f64 {
+        self.theories().map(|theory| theory.standard_error_over(span)).fold(0.0, f64::hypot)
     }
 
     fn derived(&self) -> Vec<(String, f64)> {

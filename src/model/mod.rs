@@ -3,10 +3,13 @@
 //! To add a model, give it a message in `spec.proto`, a module with a `build` function that
 //! returns a [`Model`], and a line in [`registry`].
 
+pub mod arrivals;
+mod components;
 pub mod describe;
 pub mod ethernet;
 mod farima;
 mod fgn;
+mod flows;
 pub mod gaussian;
 pub mod generator;
 mod holding_times;
@@ -15,16 +18,20 @@ pub mod marginal;
 pub mod markov;
 mod mginf;
 mod mix;
+pub mod mwm;
 mod onoff;
+mod packets;
 mod poisson;
 mod ppbp;
+mod profile;
 pub mod registry;
+mod requests;
 pub mod theory;
-mod timing;
+pub mod timing;
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::random::Key;
 use crate::trace::arrivals::Schema;
 use crate::trace::clock::Clock;
@@ -35,6 +42,9 @@ pub use theory::Theory;
 
 /// The maximum number of sources that carry state in one trace. All their states must fit in one message.
 pub const MAX_SOURCES: usize = 250_000;
+
+/// The maximum number of models in one spec, copies for hosts included.
+const MAX_BUILT: usize = 256;
 
 /// The maximum number of cells in a slot. With the bounds on slices it keeps every sum within 64 bits.
 pub const MAX_CELLS: u64 = 1 << 36;
@@ -139,6 +149,26 @@ pub trait Model: Send + Sync {
         None
     }
 
+    /// Whether none of its values is below zero, so that it can be the volume of arrivals.
+    fn is_non_negative(&self) -> bool {
+        true
+    }
+
+    /// The same model under another key, if that is much cheaper than building it again.
+    fn with_key(&self, _: Key) -> Option<Box<dyn Model>> {
+        None
+    }
+
+    /// Sums of real samples that do not visit the slots.
+    fn span_sums(&self) -> Option<&dyn SpanSums> {
+        None
+    }
+
+    /// Whether its values, and not only their times, depend on how long a slot lasts.
+    fn uses_clock(&self) -> bool {
+        false
+    }
+
     /// Whether the last bits of its values depend on the class of CPU.
     fn uses_fft(&self) -> bool {
         false
@@ -158,6 +188,37 @@ pub trait Sources {
 
     /// Whether a source could have this phase. States from outside are checked before use.
     fn is_possible(&self, source: usize, phase: u64) -> bool;
+
+    /// The slot at which a source's state stands when a slice begins at `border`.
+    fn anchor(&self, _source: usize, border: u64) -> u64 {
+        border
+    }
+}
+
+/// A model whose sum over any span is quick to find.
+pub trait SpanSums {
+    fn sum(&self, span: Span) -> f64;
+}
+
+/// Gives `sink` a model's traffic over `span`, and moves `states` from its start to its end.
+/// At slot 0 there need be none.
+pub fn step(
+    model: &dyn Model,
+    span: Span,
+    states: &mut Vec<State>,
+    sink: &mut dyn Sink,
+) -> Result<()> {
+    let Some(sources) = model.sources() else {
+        return model.render(span, Entry::States(&[]), sink);
+    };
+    if states.is_empty() {
+        states.extend((0..sources.count()).map(|source| sources.initial(source)));
+    }
+    let before = states.clone();
+    match sources.advance(0, states, span, true) {
+        Some(drawn) => model.render(span, Entry::Drawn(&[&drawn]), sink),
+        None => model.render(span, Entry::States(&before), sink),
+    }
 }
 
 /// What a model is told of the trace around it.
@@ -180,4 +241,25 @@ pub struct Context<'a> {
     pub check_cancelled: crate::cancel::CancelCheck<'a>,
     /// The number of mixes around the model.
     pub depth: usize,
+    /// How many models the spec has built so far.
+    pub built: &'a std::cell::Cell<usize>,
+}
+
+impl Context<'_> {
+    /// How long a slot lasts, for a model that is always told.
+    pub fn clock(&self) -> Clock {
+        self.slot.expect("the model's timing gives it a slot")
+    }
+
+    /// Counts `models` against the limit for one spec.
+    pub fn count_built(&self, models: usize) -> Result<()> {
+        self.built.set(self.built.get() + models);
+        if self.built.get() > MAX_BUILT {
+            let problem = format!(
+                "the spec has over {MAX_BUILT} models, but it must have at most that many; each host's volume counts as one, or as 1/256 if it is mwm"
+            );
+            return Err(Error::invalid("", problem));
+        }
+        Ok(())
+    }
 }

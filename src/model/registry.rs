@@ -6,6 +6,7 @@ use crate::check;
 use crate::error::{Error, Result};
 use crate::proto::spec::Model as Choice;
 use crate::proto::{Spec, schema};
+use crate::trace::arrivals::Kind;
 
 /// What the rest of the program knows of a model before building it.
 #[derive(Debug, Clone, Copy)]
@@ -45,6 +46,10 @@ register! {
     Farima => farima, revision 1, Timing::Cells { linked: false };
     Ethernet => ethernet, revision 1, Timing::Packets;
     Mix => mix, revision 1, Timing::Cells { linked: false };
+    Mwm => mwm, revision 1, Timing::Cells { linked: false };
+    Packets => packets, revision 1, Timing::Arrivals(Kind::Packets);
+    Flows => flows, revision 1, Timing::Arrivals(Kind::Flows);
+    Requests => requests, revision 1, Timing::Arrivals(Kind::Requests);
 }
 
 fn no_model() -> Error {
@@ -59,12 +64,24 @@ pub fn find(spec: &Spec) -> Result<&'static Registered> {
     MODELS.iter().find(|model| Some(model.name) == name).ok_or_else(no_model)
 }
 
+/// How `spec` is timed. A mix of arrivals is timed as they are.
+pub fn timing(spec: &Spec) -> Result<Timing> {
+    let first =
+        if let Some(Choice::Mix(mix)) = &spec.model { mix.components.first() } else { None };
+    match first.map(timing) {
+        Some(Ok(arrivals @ Timing::Arrivals(_))) => Ok(arrivals),
+        _ => Ok(find(spec)?.timing),
+    }
+}
+
 /// Checks the model that `spec` names, fills in its defaults and builds it.
 pub fn build(spec: &mut Spec, context: &Context) -> Result<Box<dyn Model>> {
     let registered = find(spec)?;
     let revision = check::or_default("revision", &mut spec.revision, 1, 1..=registered.revision)?;
     let choice = spec.model.as_mut().ok_or_else(no_model)?;
     (context.check_cancelled)()?;
-    build_choice(choice, &Context { revision, ..*context })
+    context
+        .count_built(usize::from(!matches!(choice, Choice::Mix(_))))
+        .and_then(|()| build_choice(choice, &Context { revision, ..*context }))
         .map_err(|error| error.within(registered.name))
 }

@@ -13,6 +13,16 @@ pub trait Theory {
         self.mean()
     }
 
+    /// Whether it has a profile.
+    fn varies_with_time(&self) -> bool {
+        false
+    }
+
+    /// For timed arrivals, their mean number per slot: over a span, or else at the nominal level.
+    fn arrivals_per_slot(&self, _: Option<Span>) -> f64 {
+        0.0
+    }
+
     fn variance(&self) -> f64;
 
     /// The Hurst parameter at coarse scales.
@@ -23,6 +33,11 @@ pub trait Theory {
 
     /// The standard error of the mean of `length` slots. Under heavy tails it is a [`stable_scale`].
     fn standard_error(&self, length: u64) -> f64;
+
+    /// The same for the slots of `span`, at the load that they have.
+    fn standard_error_over(&self, span: Span) -> f64 {
+        self.standard_error(span.length())
+    }
 
     /// Parameters that follow from the given ones.
     fn derived(&self) -> Vec<(String, f64)>;

@@ -3,6 +3,7 @@
 use crate::check;
 use crate::error::{Error, Result};
 use crate::proto::{Axis, Spec};
+use crate::trace::arrivals::Kind;
 use crate::trace::clock::Clock;
 
 pub const MAX_RATE: u64 = 1_000_000_000_000_000;
@@ -16,6 +17,8 @@ pub enum Timing {
     Cells { linked: bool },
     /// The model offers one packet per slot to a line, and spaces them itself.
     Packets,
+    /// Slots last as `slot_ns` says, and hold any number of arrivals.
+    Arrivals(Kind),
 }
 
 impl Timing {
@@ -37,6 +40,7 @@ impl Timing {
                 }
                 cell_clock(spec).map(Some)
             }
+            Self::Arrivals(kind) => arrival_clock(spec, kind).map(Some),
             Self::Packets => {
                 let why = "unset, since this model has neither slots of time nor cells";
                 check::unset("slot_ns", spec.slot_ns, why)?;
@@ -64,4 +68,26 @@ fn cell_clock(spec: &mut Spec) -> Result<Clock> {
             ))
         }
     }
+}
+
+fn arrival_clock(spec: &mut Spec, kind: Kind) -> Result<Clock> {
+    let why = format!("unset, since this model makes {} and not cells", kind.name());
+    check::unset("cell_bytes", spec.cell_bytes, &why)?;
+    check::unset("link_capacity", spec.link_capacity, &why)?;
+    match kind {
+        Kind::Packets => {}
+        Kind::Flows => spec.rate = spec.rate.or(Some(10_000_000_000)),
+        Kind::Requests => check::unset(
+            "rate",
+            spec.rate,
+            "unset, since requests pass no line; give `per_second`",
+        )?,
+    }
+    check::optional("rate", spec.rate, 1..=MAX_RATE)?;
+    spec.no_link &= kind == Kind::Packets && spec.rate.is_some();
+    let usual_ns = if kind == Kind::Requests { 1_000_000_000 } else { 1_000_000 };
+    Ok(Clock::new(
+        check::or_default("slot_ns", &mut spec.slot_ns, usual_ns, 1..=MAX_SLOT_NS)?.into(),
+        1,
+    ))
 }

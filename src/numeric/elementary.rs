@@ -62,6 +62,32 @@ pub fn exp2(y: f64) -> f64 {
     f64::from_bits(power.to_bits().wrapping_add(shifted.to_bits() << 52))
 }
 
+/// 2 to the power `y`, and the same less 1, which keeps its precision near 0. For `|y| < 1020`.
+#[inline(always)]
+pub fn exp2_and_exp2m1(y: f64) -> (f64, f64) {
+    const ROUND: f64 = 1.5 * TWO_52;
+    let shifted = y + ROUND;
+    // The Taylor series of exp(r) - 1, for |r| up to half the logarithm of 2.
+    let r = (y - (shifted - ROUND)) * std::f64::consts::LN_2;
+    let r2 = r * r;
+    let r4 = r2 * r2;
+    let low = (1.0 + r / 2.0) + r2 * (1.0 / 6.0 + r * (1.0 / 24.0));
+    let middle = (1.0 / 120.0 + r * (1.0 / 720.0)) + r2 * (1.0 / 5040.0 + r * (1.0 / 40_320.0));
+    let high = (1.0 / 362_880.0 + r * (1.0 / 3_628_800.0)) + r2 * (1.0 / 39_916_800.0);
+    let whole = f64::from_bits(1f64.to_bits().wrapping_add(shifted.to_bits() << 52));
+    let part = whole * (r * (low + r4 * (middle + r4 * high)));
+    (whole + part, (whole - 1.0) + part)
+}
+
+/// The sine of `phase / 2^64` turns.
+#[inline(always)]
+pub fn sin_turns(phase: u64) -> f64 {
+    let shifted = phase.wrapping_add(1 << 61);
+    let (sin, cos) = sin_cos(((phase << 2) as i64) as f64 * (0.5 / (1u64 << 63) as f64));
+    let value = if shifted >> 62 & 1 == 0 { sin } else { cos };
+    if shifted >> 63 == 0 { value } else { -value }
+}
+
 /// The sine and cosine of `x` right angles, for `|x| <= 1/2`.
 #[inline(always)]
 #[allow(clippy::approx_constant, reason = "the fitted coefficient is not quite pi / 2")]
@@ -90,6 +116,15 @@ mod tests {
     fn functions_match_the_maths_library() {
         for y in grid(-70.0, 70.0) {
             assert!((exp2(y) / y.exp2() - 1.0).abs() < 1e-13, "exp2({y})");
+        }
+        for y in grid(-70.0, 70.0).chain(grid(-1e-15, 1e-15)) {
+            let (expected, got) = ((y * std::f64::consts::LN_2).exp_m1(), exp2_and_exp2m1(y));
+            assert!((got.0 / y.exp2() - 1.0).abs() < 1e-13, "exp2({y})");
+            assert!((got.1 - expected).abs() <= 1e-13 * expected.abs(), "exp2m1({y})");
+        }
+        for turns in grid(0.0, 0.99999) {
+            let got = sin_turns((turns * 2f64.powi(64)) as u64);
+            assert!((got - (turns * std::f64::consts::TAU).sin()).abs() < 1e-13, "{turns}");
         }
         for x in grid(-70.0, 70.0).map(f64::exp2).chain(grid(1.0 - 1e-9, 1.0)) {
             assert!((log2(x) - x.log2()).abs() <= 1e-13 * x.log2().abs(), "log2({x})");

@@ -5,6 +5,7 @@ pub mod curve;
 pub mod elementary;
 pub mod fft;
 pub mod fgn;
+pub mod histogram;
 pub mod levinson;
 pub mod line;
 pub mod simd;

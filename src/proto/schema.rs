@@ -38,6 +38,11 @@ pub fn model_fields() -> Vec<FieldDescriptor> {
     descriptor::<Spec>().fields().filter(is_model).collect()
 }
 
+/// The field of the model that a spec names.
+pub fn model_of(spec: &DynamicMessage) -> Option<FieldDescriptor> {
+    model_fields().into_iter().find(|field| spec.has_field(field))
+}
+
 /// The comment above a field, on one line.
 pub fn comment(field: &FieldDescriptor) -> String {
     let file = field.parent_file();

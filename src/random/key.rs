@@ -104,6 +104,20 @@ kernel! {
     }
 }
 
+/// The words of one lane from number `first` on, two to a block. They are held in `space`.
+pub fn words_in_order(
+    key: Key,
+    lane: u64,
+    first: u64,
+    count: usize,
+    space: &mut Vec<[u64; 2]>,
+) -> &mut [u64] {
+    let skipped = (first % 2) as usize;
+    space.resize((skipped + count).div_ceil(2), [0; 2]);
+    blocks_in_order(key, lane, first / 2, space);
+    &mut space.as_flattened_mut()[skipped..][..count]
+}
+
 /// The words of one lane in order, for a draw that does not know how many it will need.
 pub struct Draws {
     key: Key,

@@ -5,6 +5,7 @@ use prost::Message;
 use sha2::{Digest, Sha256};
 
 use crate::error::{Error, Result};
+use crate::model::Generator;
 use crate::proto::{Checkpoint, SavedState, Spec, schema};
 use crate::trace::END_OF_TIME;
 
@@ -52,12 +53,13 @@ pub fn open(data: &Bytes) -> Result<SavedState> {
     Ok(state)
 }
 
-/// Fails unless two resolved specs make the same trace. Timing changes no state, so it may differ.
-pub fn check_same_trace(saved: &Spec, wanted: &Spec) -> Result<()> {
-    let untimed = |spec: &Spec| {
-        schema::to_dynamic(&Spec { rate: None, cell_bytes: None, slot_ns: None, ..spec.clone() })
+/// Fails unless a resolved spec makes the trace of `wanted`. Timing may differ where it changes no state.
+pub fn check_same_trace(saved: &Spec, wanted: &Generator) -> Result<()> {
+    let compared = |spec: &Spec| {
+        let untimed = Spec { rate: None, cell_bytes: None, slot_ns: None, ..spec.clone() };
+        schema::to_dynamic(if wanted.model.uses_clock() { spec } else { &untimed })
     };
-    match schema::first_difference(&untimed(saved), &untimed(wanted)) {
+    match schema::first_difference(&compared(saved), &compared(&wanted.spec)) {
         None => Ok(()),
         Some([field, saved, wanted]) => Err(Error::invalid(
             "checkpoint",

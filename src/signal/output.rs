@@ -99,7 +99,8 @@ impl Output {
             (View::Samples, Values::Real, Binning::Slots(grid)) => {
                 let is_narrow =
                     grid.width <= WIDEST_WORKER_BIN.min(request.slice.unwrap_or(u64::MAX));
-                Form::Samples(if is_narrow { grid } else { Grid { width: 1, ..grid } })
+                let is_direct = generator.direct_sums(Form::Samples(grid)).is_some();
+                Form::Samples(if is_narrow || is_direct { grid } else { Grid { width: 1, ..grid } })
             }
             (.., Binning::Slots(grid)) => Form::Counts(grid),
         };

@@ -8,7 +8,7 @@ use super::output::{Output, column_names};
 use crate::cancel::CancelCheck;
 use crate::check::{self, Plain, rounded};
 use crate::error::{Error, Result};
-use crate::model::{Generator, State};
+use crate::model::{Cost, Generator, State};
 use crate::proto::{Axis, Encoding, GenerateRequest, Header, SavedState, Spec, Totals};
 use crate::trace::packets::past_the_clock;
 use crate::trace::{END_OF_TIME, Span};
@@ -56,7 +56,8 @@ impl Plan {
 
         // A model's own errors come before those of the window, and its clock sizes the window.
         let draft = Generator::searching(spec.clone(), None, work, check_cancelled)?;
-        let start = request.start.or(saved.as_ref().map(|saved| saved.next)).unwrap_or(0);
+        let start =
+            start(&request, &draft)?.or(saved.as_ref().map(|saved| saved.next)).unwrap_or(0);
         let window = window(&request, start, &draft)?;
         let generator = if draft.model.whole().is_some() {
             whole(spec, saved_spec, &request, window, work, check_cancelled)?
@@ -64,7 +65,7 @@ impl Plan {
             draft
         };
         generator.check_load(window.end)?;
-        saved_spec.map_or(Ok(()), |saved| checkpoint::check_same_trace(saved, &generator.spec))?;
+        saved_spec.map_or(Ok(()), |saved| checkpoint::check_same_trace(saved, &generator))?;
 
         let deliver_from =
             check::optional("resume_at", request.resume_at, window.start..=window.end)?
@@ -74,7 +75,7 @@ impl Plan {
             generator.time_ns(window.end).ok_or_else(|| past_the_clock(window.end))?;
         }
         let origin = origin(saved, &request, &generator, window, deliver_from)?;
-        check_replay(&generator, origin.position, deliver_from, work)?;
+        check_replay(&generator, generator.cost(output.form), origin.position, deliver_from, work)?;
         let (generator, is_endless) = (Arc::new(generator), request.forever);
         Ok(Self {
             generator,
@@ -102,12 +103,24 @@ impl Plan {
             version: env!("CARGO_PKG_VERSION").into(),
             start_ns: self.generator.time_ns(self.window.start),
             end_ns: self.generator.time_ns(self.window.end).filter(|_| !self.is_endless),
+            hosts: self.generator.schema().map_or(0, |schema| schema.hosts),
             axis: self.generator.axis().into(),
             columns: column_names(self.output.view, self.generator.schema())
                 .into_iter()
                 .map(String::from)
                 .collect(),
         }
+    }
+}
+
+/// The first slot, if the request gives it.
+fn start(request: &GenerateRequest, generator: &Generator) -> Result<Option<u64>> {
+    match (request.start, request.start_ns) {
+        (start, None) => Ok(start),
+        (None, Some(nanos)) => {
+            Ok(Some(generator.clock.ticks_within(nanos).min(u64::MAX.into()) as u64))
+        }
+        (Some(_), Some(nanos)) => Err(Error::range("start_ns", nanos, "unset when `start` is set")),
     }
 }
 
@@ -137,12 +150,15 @@ fn window(request: &GenerateRequest, start: u64, generator: &Generator) -> Resul
         }
         (None, None, true) => room,
         (None, None, false) => {
-            return Err(Error::invalid("length", "give one of length, duration_ns and forever"));
+            return Err(Error::invalid(
+                "length",
+                "give one of `length`, `duration_ns` and `forever`",
+            ));
         }
         _ => {
             return Err(Error::invalid(
                 "length",
-                "give only one of length, duration_ns and forever",
+                "give only one of `length`, `duration_ns` and `forever`",
             ));
         }
     };
@@ -221,8 +237,14 @@ fn origin(
     Ok(origin)
 }
 
-fn check_replay(generator: &Generator, from: u64, to: u64, work: Duration) -> Result<()> {
-    let seconds = (to - from) as f64 * generator.model.cost().amortised() / 1e9;
+fn check_replay(
+    generator: &Generator,
+    cost: Cost,
+    from: u64,
+    to: u64,
+    work: Duration,
+) -> Result<()> {
+    let seconds = (to - from) as f64 * cost.amortised() / 1e9;
     if seconds <= work.as_secs_f64() {
         return Ok(());
     }

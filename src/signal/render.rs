@@ -6,11 +6,13 @@ use super::sinks::{ArrivalSink, CellSink, RealSink};
 use super::slice::{Rendered, States};
 use crate::cancel::CancelCheck;
 use crate::error::Result;
-use crate::model::{Drawn, Entry, Generator, State};
-use crate::trace::Span;
+use crate::model::{Drawn, Entry, Generator, SpanSums, State};
+use crate::proto::Tally;
 use crate::trace::arrivals::Measure;
+use crate::trace::bins::Grid;
 use crate::trace::collect::Form;
 use crate::trace::piece::Sink;
+use crate::trace::{Chunk, Data, Span};
 
 #[derive(Clone)]
 pub struct Render {
@@ -32,6 +34,9 @@ impl Render {
 
     pub fn run(&self, check_cancelled: CancelCheck<'_>) -> Result<Rendered> {
         let (generator, start) = (&*self.generator, self.span.start);
+        if let Some((sums, grid)) = generator.direct_sums(self.form) {
+            return sum_bins(sums, grid, self.span, check_cancelled);
+        }
         match (generator.schema(), self.form) {
             (Some(schema), form) => {
                 let sink = ArrivalSink::new(
@@ -65,4 +70,23 @@ impl Render {
         }
         model.render(self.span, Entry::States(&states), &mut sink).map(|()| sink)
     }
+}
+
+/// Renders the bins of `span` without visiting their slots.
+fn sum_bins(
+    sums: &dyn SpanSums,
+    grid: Grid,
+    span: Span,
+    check_cancelled: CancelCheck<'_>,
+) -> Result<Rendered> {
+    let bin = |index: usize| {
+        check_cancelled()?;
+        Ok(sums.sum(Span { start: grid.border(span, index), end: grid.border(span, index + 1) }))
+    };
+    let values = (0..grid.bins_in(span) as usize).map(bin).collect::<Result<Vec<f64>>>()?;
+    let tally = Tally { sum: values.iter().sum(), ..Tally::default() };
+    Ok(Rendered {
+        chunks: grid.split(Chunk::new(span, Data::Samples(values.into()))).collect(),
+        tally,
+    })
 }

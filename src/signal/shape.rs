@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::output::{Binning, Output};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::model::Generator;
 use crate::proto::{Axis, View};
 use crate::trace::arrival_bins::ArrivalBins;
@@ -45,7 +45,7 @@ impl Shaper {
         let in_slots = generator
             .schema()
             .filter(|schema| schema.axis == Axis::Slots && output.form == Form::Arrivals);
-        let mut longest = u64::MAX;
+        let (mut longest, binning_origin) = (u64::MAX, output.binning.borders().origin);
         let step = match (output.binning, output.form, in_slots) {
             (_, Form::Arrivals, _) if output.view == View::Packets => Step::Nothing,
             _ if output.view == View::Packets => {
@@ -66,9 +66,10 @@ impl Shaper {
                     span,
                 ))
             }
-            (Binning::Time(grid, _), ..) => {
-                Step::TimeBins(TimeBins::new(grid, span), output.measure)
-            }
+            (Binning::Time(grid, _), ..) => Step::TimeBins(
+                TimeBins::new(grid, span, span.start == binning_origin),
+                output.measure,
+            ),
             (Binning::Slots(grid), Form::Samples(rendered), _) if rendered != grid => {
                 Step::SumSamples(Bins::new(grid, span.start))
             }
@@ -139,6 +140,14 @@ impl Shaper {
                 bins.add_runs(self.clock, levels.to_vec().into_iter().zip(durations.to_vec()))
             }
             (Step::TimeBins(bins, measure), _, Some(arrivals)) => {
+                if !arrivals.is_empty()
+                    && bins.bins_before(arrivals.times_ns.at(0)) > MAX_PAIRS as u128
+                {
+                    let problem = format!(
+                        "the line's backlog keeps the first packet waiting for over {MAX_PAIRS} bins; give wider ones"
+                    );
+                    return Err(Error::invalid("bin_ns", problem));
+                }
                 let amounts = arrivals.sizes.to_vec().into_iter().map(|size| measure.of(size));
                 bins.add_packets(arrivals.times_ns.widened().iter().copied().zip(amounts))
             }

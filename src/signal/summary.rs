@@ -100,11 +100,23 @@ impl Sums {
         if is_rounded && (std_dev < 0.5 || (mean > 0.0 && mean < 1.0)) {
             warnings.push("the samples are so small that rounding them to counts changes their mean and correlation; use the samples view, or a larger scale".into());
         }
+        let (theory, view) = (generator.model.theory(), plan.output.view);
         Summary {
+            seconds: length as f64 * generator.slot_seconds(),
+            nominal_rates: Some(generator.rates(
+                mean,
+                theory.arrivals_per_slot(Some(plan.window)),
+                view,
+            )),
+            realized_rates: Some(generator.rates(
+                total / length as f64,
+                count as f64 / length as f64,
+                view,
+            )),
             length,
             nominal_mean: mean,
             realized_mean: total / length as f64,
-            expected_spread: generator.model.theory().standard_error(length),
+            expected_spread: theory.standard_error_over(plan.window),
             cells: count,
             bytes: capped(bytes),
             backlog,

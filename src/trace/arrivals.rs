@@ -107,6 +107,15 @@ pub enum Kind {
 }
 
 impl Kind {
+    /// The kind that has columns of these names.
+    pub fn of_columns(names: &[String]) -> Self {
+        match FURTHER_COLUMNS.map(|further| names.iter().any(|name| name == further)) {
+            [_, true, _] => Self::Flows,
+            [_, _, true] => Self::Requests,
+            _ => Self::Packets,
+        }
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Packets => "packets",
@@ -146,7 +155,8 @@ impl Measure {
 pub struct Schema {
     pub kind: Kind,
     pub axis: Axis,
-    pub has_sources: bool,
+    /// The number of hosts, or 0 if the arrivals have no sources.
+    pub hosts: u32,
     pub max_size: u64,
     /// Bytes that a packet takes on a line beyond its size.
     pub overhead: u64,
@@ -158,7 +168,7 @@ pub struct Schema {
 impl Schema {
     /// Which of [`Arrivals::further`] there are.
     pub fn further(&self) -> [bool; 3] {
-        [self.has_sources, self.kind == Kind::Flows, self.kind == Kind::Requests]
+        [self.hosts > 0, self.kind == Kind::Flows, self.kind == Kind::Requests]
     }
 
     pub fn column_names(&self) -> Vec<&'static str> {

@@ -3,9 +3,25 @@
 use super::Column;
 use super::arrivals::{Arrivals, Measure, Schema};
 use super::column::pack_u32;
-use super::piece::{Piece, Sink};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::proto::Axis;
+use std::ops::Range;
+
+/// The maximum number of arrivals in a slice. With the largest size it keeps their sum within 64 bits.
+pub const MAX_ROWS: usize = 1 << 24;
+/// The largest size of an arrival.
+pub const MAX_SIZE: u64 = 1_000_000_000_000;
+
+/// Fails if a slice of `length` slots has met a burst that is too large to hold.
+pub fn check_rows(rows: usize, length: u64) -> Result<()> {
+    if rows <= MAX_ROWS {
+        return Ok(());
+    }
+    let problem = format!(
+        "a burst put over {MAX_ROWS} arrivals into {length} slots; give a shorter `slice`, or shorter slots"
+    );
+    Err(Error::invalid("slice", problem))
+}
 
 /// The arrivals of some slots, in order of time. A column that the model lacks is empty.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -19,6 +35,27 @@ pub struct Batch {
 }
 
 impl Batch {
+    pub fn len(&self) -> usize {
+        self.sizes.len()
+    }
+
+    pub fn clear(&mut self) {
+        self.offers.clear();
+        self.sizes.clear();
+        self.sources.clear();
+        self.destinations.clear();
+        self.output_sizes.clear();
+    }
+
+    /// Appends some `rows` of every column that `other` has, but for the offers.
+    pub fn extend_marks(&mut self, other: &Self, rows: Range<usize>) {
+        self.sizes.extend_from_slice(&other.sizes[rows.clone()]);
+        self.sources.extend_from_slice(other.sources.get(rows.clone()).unwrap_or_default());
+        self.destinations
+            .extend_from_slice(other.destinations.get(rows.clone()).unwrap_or_default());
+        self.output_sizes.extend_from_slice(other.output_sizes.get(rows).unwrap_or_default());
+    }
+
     /// The same rows as narrow columns, at the given times.
     pub fn at(&self, times_ns: Vec<u64>, schema: &Schema) -> Arrivals {
         let [has_sources, has_destinations, has_outputs] = schema.further();
@@ -55,28 +92,5 @@ impl Batch {
             }
         }
         space
-    }
-}
-
-/// Passes arrivals on as the amount offered in each slot.
-pub struct Amounts<'a> {
-    pub schema: Schema,
-    pub measure: Measure,
-    pub sink: &'a mut dyn Sink,
-}
-
-impl Sink for Amounts<'_> {
-    fn take(&mut self, piece: Piece<'_>) -> Result<()> {
-        let Piece::Arrivals { length, batch } = piece else { return self.sink.take(piece) };
-        self.sink.take(Piece::Counts(batch.amounts(
-            length,
-            &self.schema,
-            self.measure,
-            &mut Vec::new(),
-        )))
-    }
-
-    fn check_cancelled(&self) -> Result<()> {
-        self.sink.check_cancelled()
     }
 }

@@ -10,6 +10,7 @@ pub mod clock;
 pub mod collect;
 pub mod column;
 pub mod gather;
+pub mod merge;
 pub mod packets;
 pub mod piece;
 pub mod pool;

@@ -1,5 +1,6 @@
 //! The forms in which a model hands over a slice, a cache-sized piece at a time.
 
+use super::arrivals::{Measure, Schema};
 use super::batch::Batch;
 use crate::error::Result;
 
@@ -107,5 +108,28 @@ impl Runs {
     pub fn truncate(&mut self, len: usize) {
         self.levels.truncate(len);
         self.durations.truncate(len);
+    }
+}
+
+/// Passes arrivals on as the amount offered in each slot.
+pub struct Amounts<'a> {
+    pub schema: Schema,
+    pub measure: Measure,
+    pub sink: &'a mut dyn Sink,
+}
+
+impl Sink for Amounts<'_> {
+    fn take(&mut self, piece: Piece<'_>) -> Result<()> {
+        let Piece::Arrivals { length, batch } = piece else { return self.sink.take(piece) };
+        self.sink.take(Piece::Counts(batch.amounts(
+            length,
+            &self.schema,
+            self.measure,
+            &mut Vec::new(),
+        )))
+    }
+
+    fn check_cancelled(&self) -> Result<()> {
+        self.sink.check_cancelled()
     }
 }

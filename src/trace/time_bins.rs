@@ -30,8 +30,9 @@ pub struct TimeBins {
 }
 
 impl TimeBins {
-    pub fn new(grid: TimeGrid, window: Span) -> Self {
-        let Span { start, end } = window;
+    /// For the part `span` of a window. The window's own start has the first bin, even if that is empty.
+    pub fn new(grid: TimeGrid, span: Span, is_window_start: bool) -> Self {
+        let Span { start, end } = span;
         let values = Vec::new();
         Self {
             grid,
@@ -39,7 +40,8 @@ impl TimeBins {
             taken: start,
             closed: start,
             position: start,
-            border_ns: None,
+            border_ns: is_window_start
+                .then_some(u128::from(grid.origin_ns) + u128::from(grid.width_ns)),
             sum: 0,
             values,
         }
@@ -70,11 +72,18 @@ impl TimeBins {
             self.values.push(self.sum);
             self.closed = self.end;
         }
-        if !self.values.is_empty() {
+        if self.closed > self.taken {
             chunks.push(Chunk::counts(Span { start: self.taken, end: self.closed }, &self.values));
             self.taken = self.closed;
             self.values.clear();
         }
+    }
+
+    /// The empty bins that would come before a packet at `time_ns`.
+    pub fn bins_before(&self, time_ns: u64) -> u128 {
+        self.border_ns.map_or(0, |border| {
+            u128::from(time_ns).saturating_sub(border) / u128::from(self.grid.width_ns)
+        })
     }
 
     /// Adds packets, each a time and an amount, and returns the bins that they complete.

@@ -34,6 +34,42 @@ def test_tshark(tmp_path, trace, flags, step):
     assert trace == TRACE or times[-1] > 2**32 * 1000
 
 
+def fields_of(path, *fields):
+    checks = ["-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE"]
+    options = [*checks, "-T", "fields", *(f"-e{field}" for field in fields)]
+    return [
+        line.split()
+        for line in run("tshark", "-n", "-r", path, *options).stdout.decode().splitlines()
+    ]
+
+
+def test_tshark_sees_each_hosts_packets_on_a_line_with_no_overlap(tmp_path):
+    trace = "packets --mean-rate 300Mbps --rate 1Gbps --sizes imix --hosts 8 --duration 300ms"
+    expected, path = reference(trace), tmp_path / "t.pcap"
+    cli(f"gen {trace} -o", path)
+    rows = fields_of(path, "frame.time_epoch", "frame.len", "ip.src", "ip.checksum.status")
+    times, sizes = np.array([[row[0].replace(".", ""), row[1]] for row in rows], "u8").T
+    assert np.array_equal(times, expected["time_ns"] + 1000)
+    assert np.array_equal(sizes, expected["bytes"]) and (np.diff(times) >= 8 * sizes[:-1]).all()
+    assert [row[2:] for row in rows] == [
+        [f"192.0.2.{host + 1}", "1"] for host in expected["source"].tolist()
+    ]
+    for layer in ["eth", "ip", "udp"]:
+        assert run("tshark", "-nq", "-r", path, "-z", f"conv,{layer}").stdout.count(b"<->") == 8
+
+
+def test_tshark_sees_the_addresses_that_were_given(tmp_path):
+    macs, path = "--src-mac 02:aa:00:00:00:ff --dst-mac 02-bb-00-00-00-01", tmp_path / "t.pcap"
+    ips = "--src-ip fd00::ffff --dst-ip fd01::1 --src-port 4000 --dst-port 4001"
+    cli(f"gen packets --hosts 2 --duration 1s {macs} {ips} -o", path)
+    fields = "eth.src ipv6.src eth.dst ipv6.dst udp.srcport udp.dstport udp.checksum.status"
+    rest = "02:bb:00:00:00:01 fd01::1 4000 4001 1"
+    assert {" ".join(row) for row in fields_of(path, *fields.split())} == {
+        f"02:aa:00:00:00:ff fd00::ffff {rest}",
+        f"02:aa:00:00:01:00 fd00::1:0 {rest}",
+    }
+
+
 def test_ns2(tmp_path):
     expected, path, log = reference(TRACE), tmp_path / "trace.ns2", tmp_path / "log"
     cli(f"gen {TRACE} -o", path)
@@ -89,7 +125,14 @@ def test_ns_py(tmp_path):
 
 
 def test_numpy_and_json_read_what_csv_holds(tmp_path):
-    for trace in ["onoff --length 1e5", "mginf --length 1e3", "fgn --length 1e3", TRACE]:
+    for trace in [
+        "onoff --length 1e5",
+        "mginf --length 1e3",
+        "fgn --length 1e3",
+        "fgn --length 1e3 --bin 10 --with-times",
+        "flows --duration 1s",
+        TRACE,
+    ]:
         for name in ["trace.npy", "trace.csv", "trace.jsonl"]:
             cli(f"gen {trace} -o", tmp_path / name)
         array = np.load(tmp_path / "trace.npy")
@@ -124,3 +167,16 @@ def test_the_ns3_application_delivers_the_summarys_bytes_though_it_is_timed_out(
     assert seen["bytes"] == seen["summary_bytes"] == expected["bytes"].sum()
     assert seen["packets"] == len(expected)
     assert seen["duration_ns"] == pytest.approx(expected["time_ns"][-1], abs=200)
+
+
+@pytest.mark.parametrize("hosts", [None, 8])
+def test_the_ns3_application_takes_packets(serve, hosts):
+    run("make", "-j2", "-f", ROOT / "examples/ns3/Makefile")
+    spec = {"rate": 10**9, "packets": {"meanRate": 3 * 10**8} | ({"hosts": hosts} if hosts else {})}
+    request = json.dumps({"spec": spec, "startNs": 10**9, "length": 500}, separators=(",", ":"))
+    program = ROOT / "target/ns3/selfsim-ns3"
+    lines = run(program, f"--server={serve().address}", f"--request={request}").stdout.splitlines()
+    seen = {name: int(value) for name, value in map(bytes.split, lines)}
+    flags = "--rate 1Gbps --mean-rate 300Mbps --start 1s --length 500"
+    expected = reference(f"packets {flags}" + (f" --hosts {hosts}" if hosts else ""))
+    assert (seen[b"packets"], seen[b"bytes"]) == (len(expected), expected["bytes"].sum())

@@ -48,7 +48,7 @@ fn columns_are_lent_without_a_copy() {
     let first = |spec| {
         coordinator().generate(request(spec, 100)).unwrap().chunks().next().unwrap().unwrap().data
     };
-    let packets = first("[ethernet]\nmin_size = 300").arrivals().unwrap();
+    let packets = first("[ethernet]\nmin_size = 300\nsize_std_dev = 100").arrivals().unwrap();
     let (Integers::U64(Cow::Borrowed(times)), Integers::U16(Cow::Borrowed(sizes))) =
         (packets.times_ns.as_slice(), packets.sizes.as_slice())
     else {

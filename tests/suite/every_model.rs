@@ -1,6 +1,6 @@
 //! The promises that every model keeps. The list comes from the registry, so none can miss them.
 
-use selfsim::proto::{GenerateRequest, View};
+use selfsim::proto::{Axis, GenerateRequest, View};
 use selfsim::{Coordinator, Event};
 
 use crate::support::process::Server;
@@ -29,6 +29,15 @@ const VARIANTS: &[&str] = &[
     "[mix]\ncomponents = [{ ppbp = {} }, { mix.components = [{ onoff = {} }, { markov = {} }] }, { onoff.sources = 9 }]",
     "link_capacity = 1\n[mix]\ncomponents = [{ ppbp.utilization = 0.1 }, { onoff.utilization = 0.1 }]",
     "[mix]\ncomponents = [{ fgn.hurst = 0.6 }, { onoff = {} }, { fgn.hurst = 0.9 }]",
+    "[mwm]\nlongest_scale = 100\nprofile = 'sine:period=10ms'",
+    "link_capacity = 130\n[mwm]\nhurst = 0.6",
+    "[mwm]\nhurst = 0.7\nscales = [{ variances = 0.3 }, { loads = [0.5, 2], variances = [0.5, 0.05] }]",
+    "rate = 3e6\n[packets]\nmean_rate = 2.5e6\noverhead = 20\nhosts = 3\nlongest_scale = '2s'",
+    "rate = 1e6\n[packets]\nmean_rate = 1e4\nsizes = 'pareto:mean=900,shape=1.3'",
+    "rate = 4e6\n[packets]\nhosts = 2\nvolume.onoff = { sources = 20, utilization = 0.5 }",
+    "[packets]\nmean_rate = 1e6\nprofile = 'ramp:from=0.1,to=2,over=20s'\nvolume.fgn.marginal = 'gamma:mean=2,std-dev=1'",
+    "rate = 1e9\n[flows]\nhosts = 20\nincast = 'senders=5,size=500kB,utilization=0.02'",
+    "rate = 2e6\n[mix]\ncomponents = [{ packets = { mean_rate = 1e6, hosts = 2 } }, { packets = { mean_rate = 5e5, sizes = 200, volume.markov = {} } }]",
 ];
 
 /// Every registered model at its defaults, and then the variants.
@@ -51,8 +60,11 @@ fn views(spec: &str) -> &'static [View] {
     match spec.lines().find_map(|line| line.strip_prefix('[')?.strip_suffix(']')).unwrap() {
         "onoff" | "ppbp" | "markov" => &[Runs, Counts, Samples, Packets],
         "mginf" | "poisson" => &[Counts, Runs, Samples, Packets],
-        "fgn" | "farima" => &[Samples, Runs, Counts, Packets],
-        "ethernet" => &[Packets, Counts, Samples, ArrivalCounts, Cells],
+        "mwm" if has("link_capacity") => &[Counts, Runs, Samples, Packets],
+        "fgn" | "farima" | "mwm" => &[Samples, Runs, Counts, Packets],
+        "flows" | "requests" => &[Packets, Counts, Samples, ArrivalCounts],
+        "mix" if has("packets") => &[Packets, Counts, Samples, ArrivalCounts, Cells],
+        "ethernet" | "packets" => &[Packets, Counts, Samples, ArrivalCounts, Cells],
         "mix" if has("fgn") => &[Samples, Runs, Counts, Packets],
         "mix" if has("poisson") => &[Counts, Runs, Samples, Packets],
         "mix" => &[Runs, Counts, Samples, Packets],
@@ -164,30 +176,44 @@ fn slices_of_one_slot_change_nothing() {
     }
 }
 
-/// One row for each slot or packet.
-fn per_slot(request: GenerateRequest) -> (Vec<(u64, u64)>, bytes::Bytes) {
-    let is_runs =
-        selfsim::describe(request.spec.clone().unwrap()).unwrap().default_view() == View::Runs;
+type Row = (u64, u64);
+
+/// The rows of a window, each with its slot.
+fn per_slot(request: GenerateRequest) -> (Vec<(u64, Row)>, bytes::Bytes) {
+    let theory = selfsim::describe(request.spec.clone().unwrap()).unwrap();
+    let Some(Ok(Event::Header(header))) = coordinator().generate(request.clone()).unwrap().next()
+    else {
+        panic!("no header")
+    };
     let Collected { rows, checkpoint, .. } = generate(request);
-    (
-        if is_runs { expand(&rows).into_iter().map(|level| (level, 0)).collect() } else { rows },
-        checkpoint,
-    )
+    let rows = match (theory.default_view(), theory.axis()) {
+        (View::Runs, _) => {
+            (header.start..).zip(expand(&rows).into_iter().map(|level| (level, 0))).collect()
+        }
+        (View::Packets, Axis::Slots) => rows
+            .into_iter()
+            .map(|row| (row.0 / theory.spec.as_ref().unwrap().slot_ns(), row))
+            .collect(),
+        _ => (header.start..).zip(rows).collect(),
+    };
+    (rows, checkpoint)
 }
 
 #[test]
 fn a_window_is_that_part_of_a_longer_trace_with_or_without_a_checkpoint() {
     for spec in specs() {
         let (whole, _) = per_slot(request(&spec, LENGTH));
+        let part =
+            |slots: std::ops::Range<u64>| whole.iter().filter(move |row| slots.contains(&row.0));
         let window =
             |start: u64, length| GenerateRequest { start: Some(start), ..request(&spec, length) };
         let (first, checkpoint) = per_slot(window(7001, 9000));
-        assert!(first == whole[7001..16_001], "a window of {spec}");
+        assert!(first.iter().eq(part(7001..16_001)), "a window of {spec}");
         let (next, _) =
             per_slot(GenerateRequest { checkpoint: checkpoint.clone(), ..request(&spec, 5000) });
-        assert!(next == whole[16_001..21_001], "continuing {spec}");
+        assert!(next.iter().eq(part(16_001..21_001)), "continuing {spec}");
         let (later, _) = per_slot(GenerateRequest { checkpoint, ..window(25_000, 5000) });
-        assert!(later == whole[25_000..], "seeking from a checkpoint of {spec}");
+        assert!(later.iter().eq(part(25_000..LENGTH)), "seeking from a checkpoint of {spec}");
     }
 }
 

@@ -89,6 +89,7 @@ fn imports(file: &Path, source: &Path) -> Vec<PathBuf> {
             );
         }
     }
+    found.retain(|other| other != file);
     found
 }
 
@@ -104,14 +105,13 @@ fn no_files_import_each_other_in_a_circle() {
         .map(|file| (file.clone(), imports(&file, &source)))
         .collect();
     assert!(left.iter().map(|(_, imports)| imports.len()).sum::<usize>() > 300);
-    // Take away the files that import none of the others, until only circles can be left.
-    while let Some(leaf) =
-        left.iter().position(|(_, imports)| left.iter().all(|(file, _)| !imports.contains(file)))
-    {
-        left.swap_remove(leaf);
+    // Take away the files that import none of the others or that none imports, until only circles are left.
+    while let Some(end) = left.iter().position(|(own, imports)| {
+        left.iter().all(|(file, _)| !imports.contains(file))
+            || left.iter().all(|(_, imports)| !imports.contains(own))
+    }) {
+        left.swap_remove(end);
     }
-    let is_imported = |file: &PathBuf| left.iter().any(|(_, imports)| imports.contains(file));
-    let circle: Vec<_> =
-        left.iter().map(|(file, _)| file).filter(|file| is_imported(file)).collect();
+    let circle: Vec<_> = left.iter().map(|(file, _)| file).collect();
     assert!(circle.is_empty(), "{circle:#?}");
 }

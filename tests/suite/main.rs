@@ -3,17 +3,21 @@
 // Without the command, some of what the tests share goes unused.
 #![cfg_attr(not(feature = "cli"), allow(dead_code))]
 
+mod arrivals;
 mod count_models;
 mod embedding;
 mod gaussian;
 mod layers;
 mod link;
+mod mwm;
 mod onoff;
 mod packets;
 mod support;
 
 #[cfg(feature = "cli")]
 mod analyze;
+#[cfg(feature = "cli")]
+mod arrival_files;
 #[cfg(feature = "cli")]
 mod bad_input;
 #[cfg(feature = "cli")]
@@ -39,6 +43,10 @@ mod readers;
 #[cfg(feature = "cli")]
 mod real_traces;
 #[cfg(feature = "cli")]
+mod send;
+#[cfg(feature = "cli")]
 mod service;
+#[cfg(feature = "cli")]
+mod units;
 #[cfg(feature = "cli")]
 mod workers;

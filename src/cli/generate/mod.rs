@@ -1,5 +1,6 @@
 //! `selfsim gen`: its flags, and the request that they make.
 
+mod addresses;
 mod record;
 mod summary;
 
@@ -13,8 +14,10 @@ use super::spec::SpecArgs;
 use super::window::WindowArgs;
 use crate::error::{Error, Result};
 use crate::format::units::Bin;
-use crate::format::write::Format;
+use crate::format::write::{Format, Options};
 use crate::format::{text, units};
+use crate::model::registry;
+use crate::model::timing::Timing;
 use crate::proto::{GenerateRequest, View};
 use crate::signal::checkpoint;
 
@@ -66,7 +69,10 @@ struct OutputArgs {
     /// Sum over bins of W slots, or of a time such as 10ms
     #[arg(long, value_name = "W")]
     bin: Option<Bin>,
-    /// In pcap, capture only each packet's 42 bytes of headers
+    /// Begin each row of counts or samples with its time in nanoseconds
+    #[arg(long)]
+    with_times: bool,
+    /// In pcap, capture only each packet's headers
     #[arg(long)]
     header_only: bool,
     /// Deliver at X times real time
@@ -81,6 +87,8 @@ struct OutputArgs {
     /// Show no progress and no summary; warnings still appear
     #[arg(short, long)]
     quiet: bool,
+    #[command(flatten)]
+    addresses: addresses::AddressArgs,
 }
 
 impl OutputArgs {
@@ -96,7 +104,7 @@ impl OutputArgs {
                 Format::of(path).ok_or_else(|| {
                     Error::invalid(
                         "format",
-                        format!("the extension of {} is none of csv, jsonl, npy, pcap, ns2, ns3, nspy and mahimahi; give --format", path.display()),
+                        format!("the extension of {} is none of csv, jsonl, npy, pcap, ns2, ns3, nspy, mahimahi, hpcc, htsim and mooncake; give --format", path.display()),
                     )
                 })?
             }
@@ -108,13 +116,27 @@ impl OutputArgs {
                 "this format holds single packets; bins go in csv, jsonl or npy",
             ));
         }
-        if self.header_only && !matches!(format, Format::Pcap | Format::PcapNs) {
+        let is_pcap = matches!(format, Format::Pcap | Format::PcapNs);
+        if self.header_only && !is_pcap {
             return Err(Error::invalid(
                 "header_only",
                 "it is only for the formats pcap and pcap-ns",
             ));
+        } else if self.addresses.addresses() != Default::default() && !is_pcap {
+            return Err(Error::invalid(
+                "format",
+                "addresses and ports are only for the formats pcap and pcap-ns",
+            ));
         }
         Ok(format)
+    }
+
+    fn options(&self) -> Options {
+        Options {
+            header_only: self.header_only,
+            addresses: self.addresses.addresses(),
+            with_times: self.with_times,
+        }
     }
 }
 
@@ -156,6 +178,14 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     output::check_distinct(&[trace, save_spec.as_ref(), checkpoint.as_ref()])?;
     output::check_distinct(&[trace, args.spec.file(), args.resume.as_ref()])?;
     let request = args.request(format)?;
+    // Packets on a fast line are under a microsecond apart. The models of cells and ethernet keep their released files.
+    let has_arrivals =
+        matches!(request.spec.as_ref().map(registry::timing), Some(Ok(Timing::Arrivals(_))));
+    let format = if has_arrivals && format == Format::Pcap && args.output.format.is_none() {
+        Format::PcapNs
+    } else {
+        format
+    };
     let engine = args.engine.start()?;
     record::record(&args.output, format, &engine, request)
 }

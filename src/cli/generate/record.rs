@@ -18,7 +18,7 @@ use crate::coordinator::generate::Event;
 use crate::error::{Error, Result};
 use crate::format::spec_file;
 use crate::format::write::Target;
-use crate::format::write::{Format, Options, Writer};
+use crate::format::write::{Format, Writer};
 use crate::proto::{GenerateRequest, Header, SavedState};
 use crate::signal::checkpoint;
 
@@ -46,8 +46,7 @@ pub fn record(
     }
     let target = args.path().map_or_else(|| Ok(Target::stdout()), |path| output::create(path))?;
     let checkpoint_file = args.checkpoint.as_deref().map(output::create).transpose()?;
-    let mut writer =
-        Writer::new(format, &Options { header_only: args.header_only }, &header, target)?;
+    let mut writer = Writer::new(format, &args.options(), &header, target)?;
     if let Some((path, spec)) = args.save_spec.as_ref().zip(header.spec.as_ref()) {
         output::complete(output::create(path)?, spec_file::text_for(spec, path).as_bytes())?;
     }

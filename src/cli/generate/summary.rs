@@ -2,9 +2,12 @@
 
 use std::time::Duration;
 
-use crate::check::rounded;
+use crate::check::{bit_rate, rounded, time_span};
+use crate::cli::output::rates_text;
+use crate::model::timing::Timing;
 use crate::model::{Generator, registry};
 use crate::proto::{Axis, Header, Summary, View};
+use crate::trace::arrivals::Kind;
 
 /// A server of version 0.1 does not say, so the model is asked.
 fn axis(header: &Header) -> Axis {
@@ -29,18 +32,28 @@ pub fn replaying(header: &Header) -> Option<String> {
 pub fn text(header: &Header, summary: &Summary, elapsed: Duration) -> String {
     let spec = header.spec.clone().unwrap_or_default();
     let model = registry::find(&spec).map_or("trace", |model| model.name);
-    let (length, seconds) = (summary.length, elapsed.as_secs_f64());
-    let amount = match header.view() {
-        _ if axis(header) == Axis::Packets => format!(", {} bytes", summary.bytes),
-        View::Samples if summary.cells == 0 => String::new(),
-        _ => format!(", {} cells", summary.cells),
+    let kind = registry::timing(&spec)
+        .ok()
+        .and_then(|timing| if let Timing::Arrivals(kind) = timing { Some(kind) } else { None });
+    let (length, elapsed) = (summary.length, elapsed.as_secs_f64());
+    let (amount, what) = match (kind, header.view()) {
+        _ if axis(header) == Axis::Packets => (format!(", {} bytes", summary.bytes), "packets"),
+        (Some(Kind::Requests), _) => (format!(", {} requests", summary.cells), "requests"),
+        (Some(kind), _) => {
+            (format!(", {} {}, {} bytes", summary.cells, kind.name(), summary.bytes), kind.name())
+        }
+        (_, View::Samples) if summary.cells == 0 => (String::new(), ""),
+        _ => (format!(", {} cells", summary.cells), "cells"),
     };
     let mut lines = vec![format!(
-        "{model}, seed {}, run {}: {length} {}{amount} in {seconds:.2} s",
+        "{model}, seed {}, run {}: {length} {}{amount} in {elapsed:.2} s",
         spec.seed,
         spec.run,
         unit(header)
     )];
+    if let Some(rates) = summary.realized_rates.and_then(|rates| rates_text(&rates, what)) {
+        lines.push(format!("traffic: {} at {rates}", time_span(summary.seconds)));
+    }
 
     let (name, scale) = match spec.link_capacity {
         Some(capacity) => ("load", 1.0 / capacity as f64),
@@ -48,14 +61,26 @@ pub fn text(header: &Header, summary: &Summary, elapsed: Duration) -> String {
         None if spec.no_link => ("offered load", 1.0),
         None => ("mean", 1.0),
     };
+    let slot_seconds = header.slot_seconds;
+    let show = |amount: f64, digits: usize| match kind {
+        Some(Kind::Requests) => format!("{}/s", rounded(amount / slot_seconds, digits.min(4))),
+        Some(_) => bit_rate(rounded(8.0 * amount / slot_seconds, digits).0),
+        None => rounded(amount * scale, digits).to_string(),
+    };
     lines.push(format!(
-        "{name}: nominal {}, realised {} (a spread of about {} is usual at this length)",
-        rounded(summary.nominal_mean * scale, 6),
-        rounded(summary.realized_mean * scale, 6),
-        rounded(summary.expected_spread * scale, 2),
+        "{}: nominal {}, realised {} (a spread of about {} is usual at this length)",
+        if kind.is_some() { "rate" } else { name },
+        show(summary.nominal_mean, 6),
+        show(summary.realized_mean, 6),
+        show(summary.expected_spread, 2),
     ));
     if summary.backlog > 0 {
-        lines.push(format!("backlog: {} cells are still in the link's queue", summary.backlog));
+        let place = if kind.is_some() {
+            "bytes still wait for the line"
+        } else {
+            "cells are still in the link's queue"
+        };
+        lines.push(format!("backlog: {} {place}", summary.backlog));
     }
     lines.join("\n")
 }

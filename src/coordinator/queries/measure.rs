@@ -108,7 +108,8 @@ impl Coordinator {
         let plan = self.plan(request)?;
         let values_per_slot = 1.0 / plan.output.bin_widths().0.max(1) as f64 + plan.output.growth;
         let seconds = plan.window.length() as f64
-            * (plan.generator.model.cost().amortised() + NANOSECONDS_PER_VALUE * values_per_slot)
+            * (plan.generator.cost(plan.output.form).amortised()
+                + NANOSECONDS_PER_VALUE * values_per_slot)
             / 1e9;
         check::affordable(plan.window.length(), seconds, self.limits.work)?;
         Ok(plan)

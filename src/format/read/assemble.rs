@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::{Options, Reading, Row, SizeUnit, Values};
+use super::{Options, Reading, Row, SizeUnit, Timed, TimedRows, Values};
 use crate::cancel::Cancellation;
 use crate::check::{self, Plain, rounded};
 use crate::error::{Error, Result};
@@ -16,6 +16,8 @@ const BATCH: usize = 1 << 14;
 
 pub struct Assembler<'a> {
     out: Values<'a>,
+    /// Takes the rows that have times, in place of the series.
+    pub timed: Option<TimedRows<'a>>,
     batch: Vec<f64>,
     reading: Reading,
     /// What a row's place is counted in, for messages.
@@ -44,6 +46,7 @@ impl<'a> Assembler<'a> {
         check::within("bin", width, 1..)?;
         Ok(Self {
             out,
+            timed: None,
             batch: Vec::with_capacity(BATCH),
             reading: Reading::default(),
             place_name: "line",
@@ -144,7 +147,12 @@ impl<'a> Assembler<'a> {
         let [first, _, mut border] =
             self.times.unwrap_or([time_ns, time_ns, time_ns + i128::from(width)]);
         self.total += size;
-        if let Bin::Nanoseconds(_) = self.bin {
+        if let Some(timed) = &mut self.timed {
+            let too_long = |_| {
+                Error::invalid("time_unit", "the rows last over 584 years; give the right unit")
+            };
+            timed(Timed { time_ns: (time_ns - first).try_into().map_err(too_long)?, size })?;
+        } else if let Bin::Nanoseconds(_) = self.bin {
             while time_ns >= border {
                 let (sum, _) = std::mem::take(&mut self.open);
                 self.emit(sum)?;
@@ -185,6 +193,7 @@ impl<'a> Assembler<'a> {
         self.note_rate();
         let values = self.reading.values;
         match self.bin {
+            _ if self.timed.is_some() && self.times.is_some() => {}
             Bin::Slots(1) if self.times.is_some() => {
                 self.note("one value for each row (--bin 10ms would sum them by time)")
             }

@@ -10,6 +10,7 @@ mod columns;
 mod jsonl;
 mod npy;
 mod number;
+pub(crate) mod points;
 mod table;
 
 use std::io::{self, BufRead, BufReader};
@@ -141,6 +142,16 @@ pub struct Reading {
 /// Takes the next values of the series.
 pub type Values<'a> = &'a mut dyn FnMut(&[f64]) -> Result<()>;
 
+/// A row that has a time.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Timed {
+    /// Nanoseconds since the first row.
+    pub time_ns: u64,
+    pub size: f64,
+}
+
+pub(crate) type TimedRows<'a> = &'a mut dyn FnMut(Timed) -> Result<()>;
+
 /// The error for a file that breaks off or cannot be decoded.
 fn broken(error: impl std::fmt::Display) -> Error {
     Error::invalid("", format!("it cannot be read: {error}"))
@@ -168,7 +179,15 @@ pub fn read(
     options: &Options,
     values: Values<'_>,
 ) -> Result<Reading> {
-    let mut rows = Assembler::new(options, values)?;
+    assemble(input, name, options, Assembler::new(options, values)?)
+}
+
+fn assemble(
+    input: impl BufRead,
+    name: &Path,
+    options: &Options,
+    mut rows: Assembler<'_>,
+) -> Result<Reading> {
     let (mut head, mut input) = text::peek(input, 16).map_err(broken)?;
     if head.starts_with(&[0x1f, 0x8b]) {
         rows.note("gzip");
@@ -217,15 +236,27 @@ fn read_text(
 
 /// Reads a file, or standard input for `-`. Errors in the file are given under its name.
 pub fn read_path(path: &Path, options: &Options, values: Values<'_>) -> Result<Reading> {
+    assemble_path(path, options, Assembler::new(options, values)?)
+}
+
+/// As [`read_path`], but rows with times go to `timed` as they are, in order of time.
+pub(crate) fn read_timed<'a>(
+    path: &Path,
+    options: &Options,
+    values: Values<'a>,
+    timed: TimedRows<'a>,
+) -> Result<Reading> {
+    let mut rows = Assembler::new(options, values)?;
+    rows.timed = Some(timed);
+    assemble_path(path, options, rows)
+}
+
+fn assemble_path(path: &Path, options: &Options, rows: Assembler<'_>) -> Result<Reading> {
     let result = if path.as_os_str() == "-" {
-        read(BufReader::with_capacity(1 << 16, io::stdin()), path, options, values)
+        assemble(BufReader::with_capacity(1 << 16, io::stdin()), path, options, rows)
     } else {
         let file = std::fs::File::open(path).map_err(|error| text::unreadable(path, error))?;
-        read(BufReader::with_capacity(1 << 16, file), path, options, values)
+        assemble(BufReader::with_capacity(1 << 16, file), path, options, rows)
     };
-    result.map_err(|error| match error {
-        Error::Invalid { field, problem } if field.is_empty() => text::unreadable(path, problem),
-        Error::Invalid { .. } => text::unreadable(path, error),
-        other => other,
-    })
+    result.map_err(|error| text::in_file(path, error))
 }

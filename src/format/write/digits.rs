@@ -59,6 +59,16 @@ pub fn push(out: &mut Vec<u8>, value: u64, after: u8) {
     out.truncate(end + 1);
 }
 
+/// Appends a time as seconds with nine decimals, and then the byte `after`.
+#[inline(always)]
+pub fn push_seconds(out: &mut Vec<u8>, time_ns: u64, after: u8) {
+    push(out, time_ns / 1_000_000_000, b'.');
+    let (nanos, mut fraction) = (time_ns % 1_000_000_000, [after; 10]);
+    fraction[0] = b'0' + (nanos / EIGHT_DIGITS) as u8;
+    put_eight(&mut fraction[1..], nanos % EIGHT_DIGITS);
+    out.extend_from_slice(&fraction);
+}
+
 #[cfg(test)]
 mod tests {
     #[test]

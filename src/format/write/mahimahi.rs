@@ -3,7 +3,7 @@
 //! The trace's packets take the line first. Each time the line has been idle for as long as
 //! 1,504 bytes take, the millisecond in which that happens is written.
 
-use super::replay::{PacketFormat, cannot_carry};
+use super::replay::{Row, RowFormat, cannot_carry};
 use super::target::Target;
 use super::{Written, digits};
 use crate::error::{Error, Result};
@@ -33,7 +33,7 @@ impl Mahimahi {
         let rate = rate.ok_or_else(|| {
             Error::invalid(
                 "format",
-                "mahimahi needs the line's rate, so set `rate` and not slot_ns",
+                "mahimahi needs the line's rate, so set `rate` (for cells, in place of slot_ns)",
             )
         })?;
         let overhead = Generator::cached(&header.spec.clone().unwrap_or_default())?
@@ -59,13 +59,9 @@ impl Mahimahi {
     }
 }
 
-impl PacketFormat for Mahimahi {
-    fn resolution(&self) -> Option<(u64, &'static str)> {
-        None
-    }
-
+impl RowFormat for Mahimahi {
     #[inline]
-    fn packet(&mut self, time_ns: u64, size: u64, out: &mut Target) -> Written {
+    fn row(&mut self, Row { time_ns, size, .. }: Row, out: &mut Target) -> Written {
         self.idle_until(time_ns, out)?;
         self.now += u128::from(size + self.overhead) * BYTE;
         Ok(())

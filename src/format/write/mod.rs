@@ -22,14 +22,18 @@
 //! ```
 
 mod digits;
+mod flows;
+mod frame;
 mod joined;
 mod mahimahi;
+mod mooncake;
 mod npy;
 mod pcap;
 mod replay;
 mod simulators;
 mod table;
 mod target;
+mod times;
 
 use std::io;
 use std::path::Path;
@@ -37,6 +41,8 @@ use std::path::Path;
 use crate::error::{Error, Result};
 use crate::proto::{Header, View};
 use crate::trace::Data;
+pub use frame::Addresses;
+pub(crate) use frame::HEADER_BYTES;
 use joined::Joined;
 pub use target::Target;
 
@@ -65,10 +71,16 @@ pub enum Format {
     Mahimahi,
     /// Nothing, for timing and for the summary
     Null,
+    /// The flow file of HPCC and the simulators made from it
+    Hpcc,
+    /// The connection matrix of htsim
+    Htsim,
+    /// Mooncake's requests, for AIPerf, vLLM and GuideLLM
+    Mooncake,
 }
 
 impl Format {
-    const NAMES: [(&str, Self); 10] = [
+    const NAMES: [(&str, Self); 13] = [
         ("csv", Self::Csv),
         ("npy", Self::Npy),
         ("jsonl", Self::Jsonl),
@@ -79,6 +91,9 @@ impl Format {
         ("nspy", Self::Nspy),
         ("mahimahi", Self::Mahimahi),
         ("null", Self::Null),
+        ("hpcc", Self::Hpcc),
+        ("htsim", Self::Htsim),
+        ("mooncake", Self::Mooncake),
     ];
 
     /// The format that a file's name implies, looking past a final `.gz`.
@@ -167,6 +182,10 @@ fn column_names(header: &Header) -> Result<Vec<&str>> {
 pub struct Options {
     /// In pcap, capture only each packet's protocol headers.
     pub header_only: bool,
+    /// In pcap, the frames' addresses and ports.
+    pub addresses: Addresses,
+    /// In csv, jsonl and npy, begin each row of counts or samples with the time of its slot or bin.
+    pub with_times: bool,
 }
 
 /// Writes one trace to one target.
@@ -191,21 +210,29 @@ impl Writer {
             )
             .into());
         }
-        let names = column_names(header)?;
+        let mut names = column_names(header)?;
+        let (columns, times) =
+            (names.len(), options.with_times.then(|| times::BinTimes::new(header)).transpose()?);
+        if times.is_some() {
+            names.insert(0, "time_ns");
+        }
         let mut encoder: Box<dyn Encoder> = match format {
-            Format::Csv => Box::new(Joined::new(table::Table::csv(&names))),
-            Format::Jsonl => Box::new(Joined::new(table::Table::jsonl(&names))),
-            Format::Npy => Box::new(Joined::new(npy::Npy::new(header, &names, &target)?)),
-            Format::Pcap => replay::encoder(pcap::Pcap::new(1000, options.header_only), header),
-            Format::PcapNs => replay::encoder(pcap::Pcap::new(1, options.header_only), header),
-            Format::Ns2 => replay::encoder(simulators::Ns2::default(), header),
-            Format::Ns3 => replay::encoder(simulators::Ns3::default(), header),
-            Format::Nspy => replay::encoder(simulators::NsPy::default(), header),
-            Format::Mahimahi => replay::encoder(mahimahi::Mahimahi::new(header)?, header),
+            Format::Csv => Box::new(Joined::new(table::Table::csv(&names).with(times))),
+            Format::Jsonl => Box::new(Joined::new(table::Table::jsonl(&names).with(times))),
+            Format::Npy => Box::new(Joined::new(npy::Npy::new(header, &names, times, &target)?)),
+            Format::Pcap => replay::encoder(pcap::Pcap::new(1000, options, header.hosts)?, header)?,
+            Format::PcapNs => replay::encoder(pcap::Pcap::new(1, options, header.hosts)?, header)?,
+            Format::Ns2 => replay::encoder(simulators::Ns2::default(), header)?,
+            Format::Ns3 => replay::encoder(simulators::Ns3::default(), header)?,
+            Format::Nspy => replay::encoder(simulators::NsPy::default(), header)?,
+            Format::Mahimahi => replay::encoder(mahimahi::Mahimahi::new(header)?, header)?,
+            Format::Hpcc => replay::encoder(flows::Hpcc::new(header, &target)?, header)?,
+            Format::Htsim => replay::encoder(flows::Htsim::new(header, &target)?, header)?,
+            Format::Mooncake => replay::encoder(mooncake::Mooncake::default(), header)?,
             Format::Null => Box::new(Null),
         };
         encoder.begin(&mut target)?;
-        Ok(Self { encoder, target, columns: names.len() })
+        Ok(Self { encoder, target, columns })
     }
 
     /// Adds a chunk's rows.

@@ -1,13 +1,11 @@
 //! NumPy's `.npy`, version 1.0. Several columns make a structured array with named fields.
 
-use std::fs::File;
-use std::io::{Read, Seek, Write};
-
 use super::target::Target;
+use super::times::BinTimes;
 use super::{Encoder, Written};
 use crate::error::{Error, Result};
-use crate::proto::{Header, View};
-use crate::trace::Data;
+use crate::proto::Header;
+use crate::trace::{Column, Data};
 
 /// A header is padded to a multiple of this, with room for the longest number of rows, so that
 /// it can be written again once that is known.
@@ -20,7 +18,7 @@ enum Length {
     Known(u64),
     Rewritten,
     /// The rows wait in a temporary file.
-    Spooled(File),
+    Spooled(Target),
 }
 
 pub struct Npy {
@@ -28,18 +26,24 @@ pub struct Npy {
     kind: String,
     length: Length,
     rows: u64,
+    times: Option<BinTimes>,
 }
 
 impl Npy {
-    pub fn new(header: &Header, names: &[&str], target: &Target) -> Result<Self> {
+    pub fn new(
+        header: &Header,
+        names: &[&str],
+        times: Option<BinTimes>,
+        target: &Target,
+    ) -> Result<Self> {
+        let number = |name: &str| if name == "value" { "'<f8'" } else { "'<u8'" };
         let kind = match names {
-            _ if header.view() == View::Samples => "'<f8'".to_owned(),
-            [_] => "'<u8'".to_owned(),
+            [only] => number(only).to_owned(),
             _ => format!(
                 "[{}]",
                 names
                     .iter()
-                    .map(|name| format!("('{name}', '<u8')"))
+                    .map(|name| format!("('{name}', {})", number(name)))
                     .collect::<Vec<_>>()
                     .join(", ")
             ),
@@ -52,12 +56,12 @@ impl Npy {
                     "npy states its length first, so an endless trace needs a plain file",
                 ));
             }
-            Some(slots) if names.len() == 1 && header.bin > 0 => {
+            Some(slots) if names.len() == 1 + usize::from(times.is_some()) && header.bin > 0 => {
                 Length::Known(slots.div_ceil(header.bin))
             }
-            Some(_) => Length::Spooled(tempfile::tempfile()?),
+            Some(_) => Length::Spooled(Target::spool()?),
         };
-        Ok(Self { kind, length, rows: 0 })
+        Ok(Self { kind, length, rows: 0, times })
     }
 
     fn header(&self, rows: u64) -> Vec<u8> {
@@ -88,10 +92,15 @@ impl Encoder for Npy {
 
     fn rows(&mut self, data: &Data, out: &mut Target) -> Written {
         self.rows += data.rows() as u64;
-        match (data, &data.columns()[..]) {
-            (Data::Samples(values), _) => self.put(values.bytes(), out),
-            (_, [values]) => self.put(bytemuck::cast_slice(&values.widened()), out),
-            (_, columns) => {
+        let times = self.times.as_mut().map(|times| times.next(data.rows())).transpose()?;
+        let samples = if let Data::Samples(values) = data {
+            Column::from_bytes(8, values.bytes().clone())
+        } else {
+            None
+        };
+        match &times.iter().chain(&samples).chain(data.columns()).collect::<Vec<_>>()[..] {
+            [values] => self.put(bytemuck::cast_slice(&values.widened()), out),
+            columns => {
                 let mut records = vec![0; data.rows() * columns.len()];
                 for (place, column) in columns.iter().enumerate() {
                     records
@@ -111,10 +120,7 @@ impl Encoder for Npy {
             Length::Rewritten => out.rewrite_start(&header)?,
             Length::Spooled(file) => {
                 out.write_all(&header)?;
-                file.rewind()?;
-                while file.take(1 << 20).read_to_end(&mut out.buffer)? > 0 {
-                    out.spill()?;
-                }
+                out.append(file)?;
             }
         }
         Ok(Vec::new())

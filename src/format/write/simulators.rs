@@ -1,6 +1,6 @@
 //! The trace files of ns-2, ns-3 and ns.py.
 
-use super::replay::{PacketFormat, cannot_carry};
+use super::replay::{Row, RowFormat, cannot_carry};
 use super::target::Target;
 use super::{Written, digits};
 
@@ -10,14 +10,14 @@ pub struct Ns2 {
     last_us: u64,
 }
 
-impl PacketFormat for Ns2 {
+impl RowFormat for Ns2 {
     fn resolution(&self) -> Option<(u64, &'static str)> {
         Some((1000, "ns-2 will send them together"))
     }
 
     /// Times are rounded before they are subtracted, so that the gaps do not drift.
     #[inline]
-    fn packet(&mut self, time_ns: u64, size: u64, out: &mut Target) -> Written {
+    fn row(&mut self, Row { time_ns, size, .. }: Row, out: &mut Target) -> Written {
         let gap = time_ns / 1000 - std::mem::replace(&mut self.last_us, time_ns / 1000);
         let Ok(gap) = u32::try_from(gap) else {
             return Err(cannot_carry(format!(
@@ -35,13 +35,13 @@ pub struct Ns3 {
     index: u64,
 }
 
-impl PacketFormat for Ns3 {
+impl RowFormat for Ns3 {
     fn resolution(&self) -> Option<(u64, &'static str)> {
         Some((1_000_000, "the ns-3 application in selfsim's examples keeps nanoseconds"))
     }
 
     #[inline]
-    fn packet(&mut self, time_ns: u64, size: u64, out: &mut Target) -> Written {
+    fn row(&mut self, Row { time_ns, size, .. }: Row, out: &mut Target) -> Written {
         let time_ms = time_ns / 1_000_000 + 1;
         self.index += 1;
         if self.index.max(time_ms) > u32::MAX.into() {
@@ -70,22 +70,13 @@ pub struct NsPy {
     index: u64,
 }
 
-impl PacketFormat for NsPy {
-    fn resolution(&self) -> Option<(u64, &'static str)> {
-        None
-    }
-
+impl RowFormat for NsPy {
     #[inline]
-    fn packet(&mut self, time_ns: u64, size: u64, out: &mut Target) -> Written {
+    fn row(&mut self, Row { time_ns, size, .. }: Row, out: &mut Target) -> Written {
         self.index += 1;
         out.buffer.extend_from_slice(b"0 ");
         digits::push(&mut out.buffer, self.index, b' ');
-        digits::push(&mut out.buffer, time_ns / 1_000_000_000, b'.');
-        let nanos = time_ns % 1_000_000_000;
-        let mut fraction = [b' '; 10];
-        fraction[0] = b'0' + (nanos / 100_000_000) as u8;
-        digits::put_eight(&mut fraction[1..], nanos % 100_000_000);
-        out.buffer.extend_from_slice(&fraction);
+        digits::push_seconds(&mut out.buffer, time_ns, b' ');
         digits::push(&mut out.buffer, size, b'\n');
         Ok(())
     }

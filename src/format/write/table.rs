@@ -1,6 +1,7 @@
 //! CSV and JSON Lines: one row of text for each run, value or packet.
 
 use super::target::Target;
+use super::times::BinTimes;
 use super::{Encoder, Written, digits};
 
 use crate::trace::{Column, Data};
@@ -32,6 +33,7 @@ pub struct Table {
     /// The text before each value, and after the last.
     frame: Vec<Fixed>,
     scratch: Vec<u8>,
+    times: Option<BinTimes>,
 }
 
 impl Table {
@@ -47,7 +49,12 @@ impl Table {
 
     fn new(heading: String, before: impl Iterator<Item = String>, after: &str) -> Self {
         let frame = before.map(|text| Fixed::new(&text)).chain([Fixed::new(after)]).collect();
-        Self { heading, frame, scratch: vec![0; BATCH * ROW_ROOM] }
+        Self { heading, frame, scratch: vec![0; BATCH * ROW_ROOM], times: None }
+    }
+
+    /// Puts `times` first, where the names must have a place for them.
+    pub fn with(self, times: Option<BinTimes>) -> Self {
+        Self { times, ..self }
     }
 
     /// The number of columns is a constant, so that the loop over them is unrolled.
@@ -96,14 +103,20 @@ impl Encoder for Table {
     }
 
     fn rows(&mut self, data: &Data, out: &mut Target) -> Written {
-        let columns = data.columns();
+        let times = self.times.as_mut().map(|times| times.next(data.rows())).transpose()?;
+        let columns: Vec<&Column> = times.iter().chain(data.columns()).collect();
         match (data, columns.len()) {
             (Data::Samples(values), _) => {
-                let mut shortest = zmij::Buffer::new();
-                self.put_rows(values.iter(), out, |room, value| {
+                let (mut shortest, between) = (zmij::Buffer::new(), self.frame[1]);
+                self.put_rows(values.iter().enumerate(), out, |room, (row, value)| {
+                    let mut length = 0;
+                    if let Some(times) = &times {
+                        length = digits::put(room, times.at(row));
+                        length += between.put(&mut room[length..]);
+                    }
                     let text = shortest.format(value).as_bytes();
-                    room[..text.len()].copy_from_slice(text);
-                    text.len()
+                    room[length..][..text.len()].copy_from_slice(text);
+                    length + text.len()
                 })
             }
             (_, 1) => self.put_columns::<1>(&columns, out),

@@ -1,7 +1,7 @@
 //! Where output goes. A file appears under its name only when it is complete.
 
 use std::fs::{self, File};
-use std::io::{self, Seek, Write};
+use std::io::{self, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use flate2::Compression;
@@ -90,6 +90,24 @@ impl Target {
     pub(crate) fn flush(&mut self) -> io::Result<()> {
         self.write_all(&[])?;
         Self::sink(&mut self.sink).flush()
+    }
+
+    /// A temporary file, for rows that must wait until their number has been written.
+    pub(crate) fn spool() -> io::Result<Self> {
+        Ok(Self { buffer: Vec::new(), sink: Sink::File(tempfile::tempfile()?), pending: None })
+    }
+
+    /// Copies all that was written to a [`Target::spool`].
+    pub(crate) fn append(&mut self, spool: &mut Self) -> io::Result<()> {
+        spool.flush()?;
+        let Sink::File(file) = &mut spool.sink else {
+            return Err(io::ErrorKind::NotSeekable.into());
+        };
+        file.rewind()?;
+        while file.take(1 << 20).read_to_end(&mut self.buffer)? > 0 {
+            self.spill()?;
+        }
+        Ok(())
     }
 
     /// Whether [`Target::rewrite_start`] can work.

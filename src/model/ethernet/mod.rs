@@ -96,7 +96,7 @@ pub fn build(spec: &mut proto::Ethernet, context: &Context) -> Result<Box<dyn Mo
     let schema = Schema {
         kind: Kind::Packets,
         axis: Axis::Packets,
-        has_sources: false,
+        hosts: 0,
         max_size: sizes.max as u64,
         overhead: overhead.into(),
         step: Clock::new(byte.nanos, byte.ticks * u128::from(STEPS_PER_BYTE)),
@@ -198,6 +198,10 @@ impl Model for Ethernet {
 }
 
 impl Theory for Ethernet {
+    fn arrivals_per_slot(&self, _: Option<Span>) -> f64 {
+        1.0
+    }
+
     fn mean(&self) -> f64 {
         self.mean
     }

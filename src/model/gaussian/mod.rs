@@ -185,6 +185,10 @@ impl Model for Gaussian {
         })
     }
 
+    fn is_non_negative(&self) -> bool {
+        matches!(&self.scale, Scale::Mapped(marginal) if marginal.is_non_negative())
+    }
+
     fn uses_fft(&self) -> bool {
         true
     }

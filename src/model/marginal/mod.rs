@@ -120,13 +120,7 @@ impl Marginal {
     }
 
     fn empirical(values: &[f64]) -> Result<Self> {
-        if !(2..=MAX_EMPIRICAL).contains(&values.len()) {
-            return Err(Error::range(
-                "values",
-                format!("a list of {}", values.len()),
-                format!("a list of 2 to {MAX_EMPIRICAL}"),
-            ));
-        }
+        check::list_length("values", values, 2..=MAX_EMPIRICAL)?;
         let mut sorted = values
             .iter()
             .map(|&value| check::within("values", value, -1e100..=1e100))
@@ -143,6 +137,10 @@ impl Marginal {
             ));
         }
         Ok(Self { map: Map::Empirical(sorted), mean, variance, heavy_tail: None })
+    }
+
+    pub fn is_non_negative(&self) -> bool {
+        !matches!(&self.map, Map::Empirical(sorted) if sorted[0] < 0.0)
     }
 
     /// Replaces standard normal values by values of this distribution, keeping their order.

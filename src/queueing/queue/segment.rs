@@ -13,8 +13,8 @@ use crate::error::{Error, Result};
 use crate::model::{Generator, State};
 use crate::proto::{Axis, Carry, Parcels, Segment, SegmentTally, Spec};
 use crate::trace::arrivals::Measure;
-use crate::trace::batch::Amounts;
 use crate::trace::gather::Gather;
+use crate::trace::piece::Amounts;
 use crate::trace::{END_OF_TIME, Span};
 
 /// Slots rendered at a time, and slots that every lane is stepped through before the next.

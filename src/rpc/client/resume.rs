@@ -86,7 +86,8 @@ impl Follower {
         let (request, broken) = (&mut self.request, |problem: String| Err(Error::Failed(problem)));
         match (&mut event, &self.header) {
             (Event::Header(header), None) => {
-                (request.spec, request.start) = (header.spec.clone(), Some(header.start));
+                (request.spec, request.start, request.start_ns) =
+                    (header.spec.clone(), Some(header.start), None);
                 request.resume_at.get_or_insert(header.start);
                 self.header = Some(header.clone());
             }

@@ -79,7 +79,7 @@ class Client:
         )
 
     def stream(self, spec: SpecLike | None = None, /, **options: Any) -> Trace:
-        """A trace as an iterator of arrays. Give `length`, `duration_ns` or `forever=True`."""
+        """A trace as an iterator of arrays. Give `length`, `duration` or `forever=True`."""
         request = fill_request(message_class("GenerateRequest")(), spec, options)
         return Trace(self._connection, request, self._patience)
 

@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from selfsim._errors import InvalidArgument
-from selfsim._units import whole_number
+from selfsim._units import is_time, size, whole_number
 
 SpecLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 """A model's name, the path of a spec file, or a spec as a dictionary."""
@@ -56,6 +56,11 @@ def _scalar(field: Any, value: Any) -> Any:
                 return choice.number
         names = [_short_name(field, choice.number) for choice in field.enum_type.values[1:]]
         raise ValueError(f"it must be one of {', '.join(names)}")
+    is_of_sizes = "Size" in field.containing_type.name and field.name not in ("shape", "shares")
+    if field.type == field.TYPE_BOOL and isinstance(value, str):
+        return {"true": True, "false": False}.get(value.strip().lower(), value)
+    if field.name == "size" or is_of_sizes:
+        value = size(value)
     if field.type in (field.TYPE_UINT32, field.TYPE_UINT64):
         return whole_number(field.name, value, 32 if field.type == field.TYPE_UINT32 else 64)
     return float(value) if field.type == field.TYPE_DOUBLE else value
@@ -65,9 +70,12 @@ class _Pairs(list[tuple[str, Any]]):
     """Keys and values as they were written, with any repeats."""
 
 
-def _distribution(text: str) -> dict[str, _Pairs]:
-    """Reads `name:key=value,key=value`. A piece with no `=` continues the list before it."""
-    name, _, settings = text.partition(":")
+def _distribution(text: str) -> dict[str, _Pairs] | _Pairs:
+    """Reads `name:key=value,key=value`, or the same with no name.
+
+    A piece with no `=` continues the list before it.
+    """
+    name, _, settings = (text if ":" in text or "=" not in text else f":{text}").partition(":")
     entries: list[list[str]] = []
     for piece in filter(str.strip, settings.split(",")):
         if "=" in piece:
@@ -76,7 +84,10 @@ def _distribution(text: str) -> dict[str, _Pairs]:
             entries[-1][1] += f",{piece}"
         else:
             raise ValueError("it must be like lognormal:mean=100,std-dev=40")
-    return {name.strip(): _Pairs((key, value) for key, value in entries)}
+    pairs = _Pairs((key, value) for key, value in entries)
+    if any(key == "file" for key, _ in pairs):
+        raise ValueError("only the command line reads files; give the values, or use --save-spec")
+    return {name.strip(): pairs} if name else pairs
 
 
 def _set(message: Any, field: Any, value: Any) -> None:
@@ -95,6 +106,9 @@ def _set(message: Any, field: Any, value: Any) -> None:
                 else:
                     target.append(_scalar(field, item))
         elif field.message_type:
+            is_named = isinstance(value, Mapping | _Pairs) or str(value).strip()[:1].isalpha()
+            if field.message_type.name == "Sizes" and not is_named:
+                value = {"fixed": value}
             if not isinstance(value, str | Mapping | _Pairs):
                 raise TypeError("it must be a dictionary of its fields")
             target.SetInParent()
@@ -107,6 +121,21 @@ def _set(message: Any, field: Any, value: Any) -> None:
         raise InvalidArgument(f"{field.name}: got {value!r}, but {error}") from None
 
 
+def _time_key(key: str, value: Any, fields: Mapping[str, Any]) -> str:
+    """The key with `_ns`, if its value is a time and there is such a field."""
+    if _plain(f"{key}_ns") not in fields:
+        return key
+    try:
+        items = re.split("[,;]", value) if isinstance(value, str) else [value]
+        if all(map(is_time, items)) or value is None:
+            return f"{key}_ns"
+        if _plain(key) not in fields:
+            raise ValueError(f"it must be a time with a unit, such as '10ms'; or give {key}_ns")
+    except ValueError as error:
+        raise InvalidArgument(f"{key}: got {value!r}, but {error}") from None
+    return key
+
+
 def fill(messages: list[Any], values: Mapping[str, Any] | _Pairs) -> None:
     """Sets each value on the first of the messages that has a field of its name."""
     fields = {
@@ -116,6 +145,7 @@ def fill(messages: list[Any], values: Mapping[str, Any] | _Pairs) -> None:
     }
     seen = set()
     for key, value in values if isinstance(values, _Pairs) else values.items():
+        key = _time_key(key, value, fields)
         if _plain(key) not in fields:
             names = [field.name for _, field in fields.values()]
             near = difflib.get_close_matches(key, names, n=1)

@@ -19,7 +19,6 @@ from selfsim._errors import (
 from selfsim._messages import to_dict
 
 RUNS = np.dtype([("level", "<u8"), ("duration", "<u8")])
-PACKETS = np.dtype([("time_ns", "<u8"), ("bytes", "<u8")])
 _RAW = 2
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 2.0
 
@@ -28,21 +27,30 @@ def _column(column: Any) -> NDArray[Any]:
     return np.frombuffer(column.data, f"<u{column.width}")
 
 
-def _pairs(dtype: np.dtype[Any], first: Any, second: Any) -> NDArray[Any]:
-    columns = np.stack([_column(first), _column(second)], axis=1, dtype="<u8")
-    return columns.view(dtype).reshape(-1)
+def _records(dtype: np.dtype[Any], message: Any) -> NDArray[Any]:
+    columns = [_column(column) for _, column in message.ListFields()]
+    return np.stack(columns, axis=1, dtype="<u8").view(dtype).reshape(-1)
 
 
-def _decode(chunk: Any) -> NDArray[Any]:
+def _dtype(header: dict[str, Any]) -> np.dtype[Any]:
+    if header["view"] == "packets":
+        # A server of version 0.1 does not name the columns.
+        return np.dtype([(name, "<u8") for name in header["columns"] or ("time_ns", "bytes")])
+    return (
+        RUNS
+        if header["view"] == "runs"
+        else np.dtype(float if header["view"] == "samples" else "<u8")
+    )
+
+
+def _decode(chunk: Any, dtype: np.dtype[Any]) -> NDArray[Any]:
     match chunk.WhichOneof("data"):
         case "raw_samples":
             return np.frombuffer(chunk.raw_samples, "<f8")
         case "raw_counts":
             return _column(chunk.raw_counts).astype("<u8")
-        case "raw_runs":
-            return _pairs(RUNS, chunk.raw_runs.levels, chunk.raw_runs.durations)
-        case "raw_packets":
-            return _pairs(PACKETS, chunk.raw_packets.times_ns, chunk.raw_packets.sizes)
+        case "raw_runs" | "raw_packets" | "raw_arrivals" as kind:
+            return _records(dtype, getattr(chunk, kind))
         case other:
             raise SelfsimError(f"the chunk at slot {chunk.start} holds {other}")
 
@@ -58,8 +66,8 @@ class Trace:
     """An iterator over a trace's chunks, each a numpy array.
 
     Counts are uint64 and samples float64. Runs are records of `level` and `duration`, with
-    equal neighbours joined; packets are records of `time_ns` and `bytes`. Where the chunks are
-    cut means nothing, and they may be read-only.
+    equal neighbours joined; packets, flows and requests are records of the header's `columns`.
+    Where the chunks are cut means nothing, and they may be read-only.
 
     A lost connection is resumed with no gap or repeat. If that fails, iterating raises
     `TruncatedStream`, so a loop that ends without an exception has seen the whole trace.
@@ -98,8 +106,7 @@ class Trace:
         """All the chunks not yet read, as one array."""
         if "length" not in self.header:
             raise InvalidArgument("forever: an endless trace cannot be one array; iterate over it")
-        dtypes: dict[str, Any] = {"runs": RUNS, "packets": PACKETS, "samples": "<f8"}
-        return np.concatenate([np.empty(0, dtypes.get(self.header["view"], "<u8")), *self])
+        return np.concatenate([np.empty(0, _dtype(self.header)), *self])
 
     def close(self) -> None:
         """Ends the stream early, which stops the server's work on it."""
@@ -125,12 +132,15 @@ class Trace:
             self.header = to_dict(first.header)
             request.spec.CopyFrom(first.header.spec)
             request.start = first.header.start
+            request.ClearField("start_ns")
             request.resume_at = max(request.resume_at, request.start)
         return responses
 
     def _follow(self) -> Generator[NDArray[Any], None, None]:
         """The chunks of the present connection."""
-        request = self._request
+        request, dtype = self._request, _dtype(self.header)
+        # A slot that is too large for one message comes in parts, and counts only when it is whole.
+        parts: list[NDArray[Any]] = []
         with closing(self._responses):
             for response in self._responses:
                 kind = response.WhichOneof("event")
@@ -138,8 +148,11 @@ class Trace:
                     chunk = response.chunk
                     if chunk.start != request.resume_at:
                         raise SelfsimError(f"got slot {chunk.start}, not {request.resume_at}")
-                    request.resume_at += chunk.length
-                    yield _decode(chunk)
+                    parts.append(_decode(chunk, dtype))
+                    if chunk.length:
+                        request.resume_at += chunk.length
+                        yield parts[0] if len(parts) == 1 else np.concatenate(parts)
+                        parts = []
                 elif kind == "checkpoint":
                     request.checkpoint = response.checkpoint.data
                 elif (

@@ -1,4 +1,4 @@
-"""Whole numbers as spec files hold them: `1e9`, `2^20`, `155.52Mbps`, `10ms`."""
+"""Whole numbers as spec files hold them: `1e9`, `2^20`, `155.52Mbps`, `10ms`, `500kB`."""
 
 import re
 from fractions import Fraction
@@ -10,6 +10,8 @@ _RATES = {
     for power, prefix in enumerate(["", "k", "m", "g", "t"])
     for unit in ["", "bps", "bit/s", "b/s", "bit"]
 }
+_SIZES = {"": 1, "b": 1, "kib": 2**10, "mib": 2**20, "gib": 2**30}
+_SIZES |= {f"{prefix}b": 1000**power for power, prefix in enumerate("kmgt", 1)}
 _TEXT = re.compile(r"(\d+\.?\d*(?:e[+-]?\d\d?)?)(?:\^(\d\d?))?\s*(\D*)")
 
 
@@ -21,15 +23,31 @@ def _parse(text: str, units: dict[str, int]) -> Fraction | None:
     return Fraction(found[1]) ** int(found[2] or 1) * units[found[3]]
 
 
-def whole_number(name: str, value: str | float, bits: int) -> int:
+def is_time(value: object) -> bool:
+    """Whether it is a time with a unit, which a field takes under its name without the `_ns`."""
+    if isinstance(value, str) and re.fullmatch(r"[\d.]+\s*M", value.strip()):
+        number = value.strip().removesuffix("M").strip()
+        raise ValueError(f"it could be millions or minutes; write {number}e6 or {number}min")
+    return isinstance(value, str) and _parse(value, _TIMES) is not None
+
+
+def size(value: str | float) -> float | Fraction:
+    """A size, perhaps in bytes with a unit. A small `b` after a prefix means bits."""
+    if not isinstance(value, str):
+        return value
+    number = None if re.search("[KMG]i?b$", value.strip()) else _parse(value, _SIZES)
+    if number is None:
+        raise ValueError("it must be a number, or bytes with a unit such as '500kB'")
+    return number
+
+
+def whole_number(name: str, value: str | float | Fraction, bits: int) -> int:
     """The value of the field `name`. Rates and times may have a unit."""
     units, example = {"": 1}, "1000 or 1e3"
-    if name == "rate":
+    if name.endswith("rate"):
         units, example = _RATES, "1e9 or '1Gbps'"
     elif name.endswith("_ns"):
         units, example = units | _TIMES, "1e7 or '10ms'"
-    elif name == "bin":
-        example = "1000; a time is bin_ns"
     number = _parse(value, units) if isinstance(value, str) else value
     if number is None or not 0 <= number < 2**bits or number != int(number):
         raise ValueError(f"it must be a whole number from 0 to 2^{bits} - 1, such as {example}")

@@ -1,6 +1,7 @@
 //! Tables of text: one value a line, CSV and its relatives, and columns between spaces.
 
 mod dialect;
+pub mod pairs;
 mod split;
 
 use super::assemble::Assembler;
