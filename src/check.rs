@@ -127,6 +127,11 @@ pub fn bit_rate(bits_per_second: f64) -> String {
     )
 }
 
+/// Bytes as people say them: `1.5 MB`.
+pub fn byte_size(bytes: f64) -> String {
+    in_units(bytes, &[("B", 1.0), ("kB", 1e3), ("MB", 1e6), ("GB", 1e9), ("TB", 1e12)])
+}
+
 /// Seconds as people say them: `1.5 ms`.
 pub fn time_span(seconds: f64) -> String {
     if seconds == 0.0 {

@@ -66,4 +66,4 @@ pub use format::{read, write};
 pub use model::describe::{describe, list_models};
 #[cfg(feature = "grpc")]
 pub use rpc::client::Client;
-pub use trace::{Arrivals, Chunk, Column, Data, Integers, Reals};
+pub use trace::{Arrivals, Chunk, Column, Data, Integers, Reals, Recording};

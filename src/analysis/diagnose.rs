@@ -34,9 +34,7 @@ pub fn warnings(
         at_bound.map(String::from).or_else(|| disagreement(hurst)),
         which(&|result| result.is_some_and(|result| result.low > 1.0))
             .map(|names| format!("H is above 1 by {names}, so the series is not stationary at those scales.")),
-        periodogram.period().map(|period| {
-            format!("The series has a period of about {} values, which distorts estimates at finer scales. Bin by a multiple of it.", rounded(period, 3))
-        }),
+        period(series, periodogram),
         outlier(series),
         which(&|result| all_were_asked && result.is_none()).map(|names| format!("The series varies at too few scales for {names}.")),
         which(&|result| result.is_some_and(|result| result.aggregation > 1))
@@ -44,6 +42,22 @@ pub fn warnings(
         (series.count < 512).then(|| format!("With only {} values, the intervals are wide and H is hard to tell from short memory.", series.count)),
     ];
     found.into_iter().flatten().collect()
+}
+
+/// The signs that no stationary model describes the series.
+pub fn cycles_and_trends(
+    series: &Series,
+    periodogram: &Periodogram,
+) -> impl Iterator<Item = String> {
+    counter(series).or_else(|| trend(series)).into_iter().chain(period(series, periodogram))
+}
+
+fn period(series: &Series, periodogram: &Periodogram) -> Option<String> {
+    let fast = periodogram.period().map(|period| format!("The series has a period of about {} values, which distorts estimates at finer scales. Bin by a multiple of it.", rounded(period, 3)));
+    let slow = || {
+        periodogram.slow_cycle().map(|period| format!("The series has a slow cycle or trend, with a period of about {} of its {} values. That inflates estimates of H; remove it first.", rounded(period, 2), series.count))
+    };
+    fast.or_else(|| slow().filter(|_| trend(series).is_none() && counter(series).is_none()))
 }
 
 /// A counter may wrap or be reset now and then.
@@ -84,8 +98,7 @@ fn trend(series: &Series) -> Option<String> {
 fn disagreement(hurst: &HurstEstimates) -> Option<String> {
     let (whole, coarse) = (hurst.whittle.as_ref()?, hurst.local_whittle.as_ref()?);
     ((whole.estimate - coarse.estimate).abs() > (0.9 * (coarse.high - coarse.low)).max(0.02)).then(|| {
-        "Fine and coarse scales give different H, so this is not plain fractional Gaussian noise and the intervals are too narrow. \
-         For long memory, go by the coarse-scale estimators rather than Whittle's."
+        "Fine and coarse scales give different H, so this is not plain fractional Gaussian noise, and Whittle's estimate does not measure its long memory."
             .to_owned()
     })
 }

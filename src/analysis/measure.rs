@@ -1,13 +1,13 @@
 //! Puts a series' measurements together.
 
-use super::diagnose;
-use super::estimators;
 use super::estimators::spectrum::Periodogram;
+use super::estimators::{self, spectral};
 use super::series::{Series, block_means};
+use super::{consensus, diagnose};
 use crate::cancel::CancelCheck;
 use crate::check;
 use crate::error::{Error, Result};
-use crate::proto::{AnalyzeResponse, Estimator, Excerpt};
+use crate::proto::{AnalyzeResponse, Estimator, Excerpt, HurstEstimates};
 
 const EXCERPT: u64 = 512;
 const QUANTILES: usize = 200;
@@ -34,7 +34,43 @@ pub fn analyze_series(
     check_cancelled: CancelCheck<'_>,
 ) -> Result<AnalyzeResponse> {
     series.finish()?;
-    measure(series, &Periodogram::new(&series.held, series.aggregation), methods, check_cancelled)
+    let periodogram = Periodogram::new(&series.held, series.aggregation);
+    measure(series, &periodogram, methods, check_cancelled)
+        .map(|measured| concluded(series, &periodogram, measured, methods.is_empty()))
+}
+
+/// Adds the one answer for H. The estimators' own intervals hold only for fGn, so for any other
+/// series they are widened to that answer's, or withheld with it.
+pub(super) fn concluded(
+    series: &Series,
+    periodogram: &Periodogram,
+    mut measured: AnalyzeResponse,
+    is_wanted: bool,
+) -> AnalyzeResponse {
+    let whittle = measured
+        .hurst
+        .as_ref()
+        .and_then(|hurst| hurst.whittle.clone())
+        .or_else(|| spectral::whittle(periodogram));
+    let is_fgn = whittle.is_some_and(|whittle| {
+        whittle.estimate < 0.99 && consensus::is_fgn(series, periodogram, whittle.estimate)
+    });
+    if is_fgn && !is_wanted {
+        return measured;
+    }
+    let consensus = consensus::consensus(series, is_fgn);
+    for own in measured.hurst.iter_mut().flat_map(HurstEstimates::all_mut).filter(|_| !is_fgn) {
+        (own.low, own.high) = consensus
+            .as_ref()
+            .map_or((f64::NAN, f64::NAN), |all| (own.low.min(all.low), own.high.max(all.high)));
+    }
+    match consensus {
+        Ok(consensus) => AnalyzeResponse { consensus: Some(consensus), ..measured },
+        Err(why) => AnalyzeResponse {
+            withheld: format!("No single H can be given for this series: {why}."),
+            ..measured
+        },
+    }
 }
 
 pub(super) fn measure(
@@ -62,7 +98,8 @@ pub(super) fn measure(
         warnings: diagnose::warnings(series, periodogram, &hurst, methods.is_empty()),
         hurst: Some(hurst),
         excerpts: excerpts(series),
-        quantiles: quantiles(series),
+        quantiles: quantiles(series.sampled.iter().map(|value| value + series.offset).collect()),
+        ..AnalyzeResponse::default()
     })
 }
 
@@ -87,10 +124,10 @@ fn excerpts(series: &Series) -> Vec<Excerpt> {
     (0..4).map(excerpt).collect()
 }
 
-fn quantiles(series: &Series) -> Vec<f64> {
-    let mut sorted = series.sampled.clone();
-    sorted.sort_unstable_by(f64::total_cmp);
+/// Evenly spaced quantiles, or none of no values.
+pub(super) fn quantiles(mut values: Vec<f64>) -> Vec<f64> {
+    values.sort_unstable_by(f64::total_cmp);
     (0..QUANTILES)
-        .map(|rank| series.offset + sorted[(2 * rank + 1) * sorted.len() / (2 * QUANTILES)])
+        .filter_map(|rank| values.get((2 * rank + 1) * values.len() / (2 * QUANTILES)).copied())
         .collect()
 }

@@ -1,6 +1,7 @@
 //! Measuring a series, and fitting models to it.
 
 mod busy;
+mod consensus;
 mod diagnose;
 mod estimators;
 pub mod fit;
@@ -9,4 +10,4 @@ mod measure;
 mod series;
 
 pub use measure::{analyze, analyze_series, methods};
-pub use series::{Series, check_values};
+pub use series::Series;

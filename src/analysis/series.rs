@@ -8,6 +8,7 @@ use crate::check::Plain;
 use crate::error::{Error, Result};
 use crate::numeric::blocks::BlockVariances;
 use crate::random::Key;
+use crate::trace::recording::check_values;
 
 /// Values are worked on in batches of one size, so that results do not depend on how they come.
 const BATCH: usize = 1 << 14;
@@ -65,18 +66,6 @@ impl Default for Series {
             is_whole: true,
             busy: Some(BusyPeriods::default()),
         }
-    }
-}
-
-/// Fails unless every value is one that sums of squares can hold. `before` values came earlier.
-pub fn check_values(values: &[f64], before: u64) -> Result<()> {
-    match values.iter().position(|value| !(-1e100..=1e100).contains(value)) {
-        Some(index) => Err(Error::range(
-            &format!("values[{}]", before + index as u64),
-            Plain(values[index]),
-            "finite and within 1e100 of zero",
-        )),
-        None => Ok(()),
     }
 }
 

@@ -121,7 +121,10 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     args.results.print(
         &measured,
         reading.as_ref(),
-        &[measured::moments(&shown), measured::estimates(&shown)],
+        &output::sections(
+            measured::answer(&measured),
+            &measured::tables(&shown, args.methods.is_some()),
+        ),
     )?;
     output::warn_all(&measured.warnings);
     Ok(())

@@ -57,7 +57,7 @@ fn text(description: &DescribeResponse) -> String {
         spec.trim_end().to_owned(),
         format!("Offered traffic, before any link{rates}:\n{}", output::table(&theory)),
         output::table(&lags),
-        description.notes.join("\n"),
+        output::sections(description.notes.iter().cloned(), &[]),
     ];
     parts.join("\n\n").trim_end().to_owned()
 }

@@ -5,12 +5,14 @@ use std::path::PathBuf;
 use super::engine::{Engine, EngineArgs};
 use super::input::{Input, InputArgs};
 use super::output;
+use super::progress;
 use super::results::ResultArgs;
-use crate::analysis::{Series, fit};
+use crate::analysis::fit;
+use crate::check::time_span;
 use crate::error::Result;
 use crate::format::read::Reading;
-use crate::format::report::Heading;
 use crate::format::report::measured::{self, Shown};
+use crate::format::report::{Heading, twins};
 use crate::format::spec_file;
 use crate::format::units::{self, Bin};
 use crate::proto::{FitRequest, FitResponse, FitSettings, GenerateRequest};
@@ -22,13 +24,13 @@ const LONGEST_TWIN: u64 = 1 << 34;
 pub struct Args {
     /// The trace file, or - for standard input
     file: PathBuf,
-    /// One of fgn, farima, mginf, onoff, ppbp, ethernet and markov
+    /// One of mwm, packets, requests, fgn, farima, mginf, onoff, ppbp, ethernet and markov [default: the best for the file]
     #[arg(long)]
-    model: String,
+    model: Option<String>,
     /// Write the spec to a TOML or JSON file [default: standard output]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Sum over bins of W rows or slots, or of a time such as 10ms
+    /// Sum over bins of W rows or slots, or of a time such as 10ms [default: for packets and requests, from the data]
     #[arg(long, value_name = "W")]
     bin: Option<Bin>,
     /// Slots already summed into each of the file's counts, as by gen --bin [default: 1]
@@ -43,7 +45,7 @@ pub struct Args {
     /// For farima, the moving-average order [default: the better of 0 and 1]
     #[arg(long, value_name = "Q")]
     ma_order: Option<u32>,
-    /// The line's rate, for a trace with times [default: the trace's peak; for ethernet, a power of ten that carries it]
+    /// The line's rate, for a trace with times [default: none for packets; for bursts, the trace's peak; for ethernet, a power of ten that carries it]
     #[arg(long, value_parser = units::bits_per_second)]
     rate: Option<u64>,
     /// Bytes in a cell, for a trace with times [default: 53]
@@ -57,7 +59,7 @@ pub struct Args {
     engine: EngineArgs,
 }
 
-/// How long a value lasts is known only once the file has been read.
+/// How long a value lasts, and its unit, are known only once the file has been read.
 fn fit_file(
     engine: &Engine,
     input: &Input<'_>,
@@ -65,54 +67,81 @@ fn fit_file(
 ) -> Result<(FitResponse, Reading)> {
     let completed = |reading: &Reading| FitSettings {
         value_ns: reading.value_ns.map(|nanos| nanos.max(1.0)),
+        unit: reading.unit.into(),
         ..settings.clone()
     };
     let Engine::Server(client) = engine else {
-        let mut series = Series::default();
-        let reading = input.read(&mut |values| series.add(values))?;
-        return Ok((fit::fit_series(&mut series, &completed(&reading), &|| Ok(()))?, reading));
+        let mut intake = fit::Intake::default();
+        let reading = input.read_parts(&mut |part| intake.add(part))?;
+        let _spinner = progress::spinner();
+        return Ok((fit::fit_intake(intake, &completed(&reading), &|| Ok(()))?, reading));
     };
     let mut reading = Reading::default();
     let fitted = client.fit_upload(|send| {
-        reading = input
-            .read(&mut |values| send(FitRequest { settings: None, values: values.to_vec() }))?;
-        send(FitRequest { settings: Some(completed(&reading)), values: Vec::new() })
+        reading = input.read_parts(&mut |part| send(part.into()))?;
+        send(FitRequest { settings: Some(completed(&reading)), ..FitRequest::default() })
     })?;
     Ok((fitted, reading))
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
     let Args { sources, ar_order, ma_order, rate, cell_bytes, .. } = args;
-    let model = args.model.to_lowercase();
-    let mut input = args.input.of(&args.file, args.bin.filter(|_| model != "ethernet"));
-    input.options.wants_bytes = !matches!(&model[..], "fgn" | "farima" | "mginf");
-    let rows = if let Some(Bin::Slots(rows)) = input.options.bin { rows.max(1) } else { 1 };
+    let model = args.model.clone().unwrap_or_default().to_lowercase();
+    // The models of arrivals need the rows themselves, and so does the choice of a model.
+    let (read_bin, bin_ns) = match (&model[..], args.bin) {
+        ("ethernet", _) => (None, None),
+        ("" | "packets" | "requests", Some(Bin::Nanoseconds(nanos))) => (None, Some(nanos)),
+        (_, bin) => (bin, None),
+    };
+    let mut input = args.input.of(&args.file, read_bin);
+    input.options.wants_bytes =
+        matches!(&model[..], "onoff" | "ppbp" | "ethernet" | "markov" | "packets");
+    let rows = if let Some(Bin::Slots(rows)) = read_bin { rows.max(1) } else { 1 };
     let bin = Some(rows.saturating_mul(args.slots_per_value.unwrap_or(1)));
-    let settings =
-        FitSettings { model, sources, ar_order, ma_order, rate, cell_bytes, bin, value_ns: None };
+    let settings = FitSettings {
+        model,
+        sources,
+        ar_order,
+        ma_order,
+        rate,
+        cell_bytes,
+        bin,
+        bin_ns,
+        ..FitSettings::default()
+    };
     fit::check_settings(&settings)?;
     args.results.check(&[Some(&args.file), args.output.as_ref()])?;
-    if args.bin.is_some() && input.options.bin.is_none() {
+    if args.bin.is_some() && settings.model == "ethernet" {
         output::warn_all(&["ethernet is fitted to single packets, so --bin is not used".into()]);
     }
 
     let engine = args.engine.start()?;
-    let (fitted, reading) = fit_file(&engine, &input, settings.clone())?;
+    let (fitted, reading) = fit_file(&engine, &input, settings)?;
     let (spec, real) =
         (fitted.spec.clone().unwrap_or_default(), fitted.measured.clone().unwrap_or_default());
     if let Some(path) = &args.output {
         output::complete(output::create(path)?, spec_file::text_for(&spec, path).as_bytes())?;
     }
+    // The comparison is the result, unless the spec takes its place on standard output.
+    let comparison = output::sections([fitted.verdict.clone()], &twins::tables(&fitted));
     if args.results.json {
-        args.results.print(&fitted, Some(&reading), &[])?;
+        args.results.print(&fitted, Some(&reading), "")?;
     } else if args.output.is_none() {
         output::print(spec.to_toml().trim_end())?;
+        output::note(comparison);
+    } else {
+        output::print(comparison)?;
     }
     let length = real.count.saturating_mul(fitted.bin);
-    output::note(format_args!("fitted {}: {}", settings.model, fitted.method));
+    let bins = fitted
+        .value_seconds
+        .map(|seconds| format!(", to values of {}", time_span(seconds)))
+        .unwrap_or_default();
+    output::note(format_args!("fitted {}{bins}: {}", fitted.model, fitted.method));
     let bin_flag = if fitted.bin > 1 { format!(" --bin {}", fitted.bin) } else { String::new() };
+    let name = args.output.as_ref().map_or("FILE".into(), |path| path.display().to_string());
     output::note(format_args!(
-        "for a twin of the series: selfsim gen --spec FILE --length {length}{bin_flag}"
+        "for a twin of the same length: selfsim gen --spec {name} --length {length}{bin_flag}"
     ));
     output::warn_all(&fitted.warnings);
 
@@ -132,15 +161,20 @@ pub fn run(args: Args) -> anyhow::Result<()> {
             Shown { name: "synthetic", measured: &twin, unit: fitted.unit },
         ];
         let (title, about) = (
-            format!("{} and its {} twin", input.name(), settings.model),
-            format!("Read as {}. Fitted: {}.", reading.notes.join("; "), fitted.method),
+            format!("{} and its {} twin", input.name(), fitted.model),
+            format!(
+                "{} Read as {}. Fitted: {}.",
+                fitted.verdict,
+                reading.notes.join("; "),
+                fitted.method
+            ),
         );
         args.results.write_report(|| {
             measured::html(
                 &Heading { title: &title, about: &about },
                 &shown,
                 &fitted.warnings,
-                Some(&spec.to_toml()),
+                Some(&fitted),
             )
         })?;
     }

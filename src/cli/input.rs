@@ -1,16 +1,20 @@
 //! The flags that say how to read a trace file.
 
+use std::cell::RefCell;
 use std::path::Path;
 
 use serde_json::{Value, json};
 
 use super::output;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::format::read::{
-    self, Decimal, Kind, Options, Reading, SizeUnit, TimeUnit, TimedRows, Values,
+    self, Decimal, Kind, Options, Reading, SizeUnit, TimeUnit, Timed, TimedRows, Values,
 };
 use crate::format::units::Bin;
-use crate::queueing::queue::plan::MAX_UPLOADED;
+use crate::trace::Recording;
+
+/// Rows with times in one part.
+const PART: usize = 1 << 16;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Times {
@@ -89,19 +93,31 @@ impl Input<'_> {
 
     /// The whole series, for work that needs it in memory.
     pub fn read_whole(&self) -> Result<(Vec<f64>, Reading)> {
-        let mut values = Vec::new();
-        let reading = self.read(&mut |more| {
-            if values.len() + more.len() > MAX_UPLOADED {
-                return Err(Error::range(
-                    "values",
-                    "more than 2^28",
-                    "at most that many; give a wider --bin",
-                ));
-            }
-            values.extend_from_slice(more);
-            Ok(())
-        })?;
-        Ok((values, reading))
+        let mut all = Recording::default();
+        let reading = self.read(&mut |values| all.append(values.to_vec().into()))?;
+        Ok((all.values, reading))
+    }
+
+    /// Passes the file on in parts. Rows keep their times, unless they are summed into bins.
+    pub fn read_parts(&self, take: &mut dyn FnMut(Recording) -> Result<()>) -> Result<Reading> {
+        if self.options.bin.is_some() {
+            return self.read(&mut |values| take(values.to_vec().into()));
+        }
+        let (take, mut part) = (RefCell::new(take), Recording::default());
+        let reading = self.read_timed(
+            &mut |values| take.borrow_mut()(values.to_vec().into()),
+            &mut |Timed { time_ns, size, output }| {
+                part.times_ns.push(time_ns);
+                part.values.push(size);
+                part.output_sizes.extend(output);
+                if part.values.len() < PART {
+                    Ok(())
+                } else {
+                    take.borrow_mut()(std::mem::take(&mut part))
+                }
+            },
+        )?;
+        take.into_inner()(part).map(|()| reading)
     }
 
     /// Reads the rows that have times as they are, and any others as a series.

@@ -6,10 +6,10 @@ use prost_reflect::{DynamicMessage, ReflectMessage, Value};
 
 use crate::error::{Error, Result};
 use crate::model::{Generator, Values, registry};
-use crate::proto::{Spec, View, schema, spec};
+use crate::proto::{Spec, Unit, View, schema, spec};
 
 /// The parameters that are in proportion to a model's mean. A marginal's are one message down.
-const LEVELS: [&str; 5] = ["mean_rate", "utilization", "mean", "std_dev", "values"];
+const LEVELS: [&str; 6] = ["mean_rate", "utilization", "mean", "std_dev", "values", "rates"];
 
 /// A spec's mean bit rate, if it has one, with real samples taken as cells.
 pub fn of(generator: &Generator) -> Option<f64> {
@@ -25,11 +25,10 @@ pub fn scaled(mut spec: Spec, rate: u64) -> Result<Spec> {
     let mut generator = Generator::new(spec.clone(), None, Duration::ZERO)?;
     if generator.model.values() == Values::Real
         && generator.default_view() == View::Samples
-        && spec.cell_bytes.is_none()
+        && (spec.cell_bytes, spec.rate, spec.unit) == (None, None, 0)
     {
         // Samples with a bit rate are bytes, by default in each millisecond.
-        (spec.cell_bytes, spec.slot_ns) =
-            (Some(1), spec.slot_ns.or(spec.rate.is_none().then_some(1_000_000)));
+        spec.set_unit(Unit::Bytes);
         generator = Generator::new(spec, None, Duration::ZERO)?;
     }
     let refusal = |name| {

@@ -1,7 +1,7 @@
 //! Results go to standard output, and everything else to standard error.
 
 use std::fmt::Display;
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use prost::Name;
@@ -9,8 +9,11 @@ use prost::Name;
 use crate::check::{bit_rate, rounded};
 use crate::error::Error;
 use crate::format::message::{Spelling, to_json};
+use crate::format::report::Table;
 use crate::format::write::Target;
 use crate::proto::{Rates, Spec};
+
+const COLUMNS: usize = 80;
 
 /// Writes a line to standard error, with any control characters from a user's text made visible.
 /// A closed standard error is no reason to fail.
@@ -22,7 +25,17 @@ pub fn note(line: impl Display) {
             letter.into()
         }
     };
-    let _ = writeln!(io::stderr(), "{}", line.to_string().chars().map(escape).collect::<String>());
+    let text: String = line.to_string().chars().map(escape).collect();
+    // A log keeps each message on one line.
+    let fitted = |line: &str| {
+        if line.chars().count() > COLUMNS && io::stderr().is_terminal() {
+            wrapped(line)
+        } else {
+            line.to_owned()
+        }
+    };
+    let _ =
+        writeln!(io::stderr(), "{}", text.split('\n').map(fitted).collect::<Vec<_>>().join("\n"));
 }
 
 pub fn warn_all(warnings: &[String]) {
@@ -78,6 +91,43 @@ pub fn table(rows: &[Vec<String>]) -> String {
         row.iter().enumerate().map(field).collect::<Vec<_>>().join("  ").trim_end().to_owned()
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// `text` in lines of at most 80 columns.
+fn wrapped(text: &str) -> String {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split(' ') {
+        match lines.last_mut() {
+            Some(line) if line.chars().count() + 1 + word.chars().count() <= COLUMNS => {
+                line.extend([" ", word])
+            }
+            _ => lines.push(word.into()),
+        }
+    }
+    lines.join("\n")
+}
+
+/// A table as one or more of at most 80 columns, each of which repeats the first column.
+fn narrowed(rows: &[Vec<String>]) -> Vec<String> {
+    let part = |columns: std::ops::Range<usize>| {
+        let fields =
+            |row: &Vec<String>| row[..1].iter().chain(&row[columns.clone()]).cloned().collect();
+        table(&rows.iter().map(fields).collect::<Vec<_>>())
+    };
+    let (mut parts, mut first) = (Vec::new(), 1);
+    while first < rows[0].len() {
+        let fits =
+            |&end: &usize| part(first..end).lines().all(|line| line.chars().count() <= COLUMNS);
+        let end = (first + 2..=rows[0].len()).take_while(fits).last().unwrap_or(first + 1);
+        parts.push(part(std::mem::replace(&mut first, end)..end));
+    }
+    parts
+}
+
+/// The paragraphs that give the answer, and then the tables.
+pub fn sections(answer: impl IntoIterator<Item = String>, tables: &[Table]) -> String {
+    let answer = answer.into_iter().map(|paragraph| wrapped(&paragraph));
+    answer.chain(tables.iter().flat_map(|rows| narrowed(rows))).collect::<Vec<_>>().join("\n\n")
 }
 
 /// Opens a file that the user named for writing. Doing so before the work finds a bad path early.

@@ -4,7 +4,7 @@ use super::engine::{Engine, EngineArgs};
 use super::results::ResultArgs;
 use super::{output, progress};
 use crate::check::Plain;
-use crate::format::report::{Heading, queues};
+use crate::format::report::{Heading, overflow};
 use crate::format::units;
 use crate::proto::{EstimateOverflowRequest, Markov};
 
@@ -120,9 +120,9 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         Engine::Server(client) => client.estimate_overflow(request, progress),
     })?;
     results.write_report(|| {
-        queues::overflow_html(&Heading { title: "An overflow probability", about: &about }, &result)
+        overflow::html(&Heading { title: "An overflow probability", about: &about }, &result)
     })?;
-    results.print(&result, None, &queues::overflow_tables(&result))?;
+    results.print(&result, None, &output::sections([], &overflow::tables(&result)))?;
     output::warn_all(&result.warnings);
     Ok(())
 }

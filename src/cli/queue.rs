@@ -5,36 +5,77 @@ use std::path::PathBuf;
 use anyhow::bail;
 
 use super::engine::{Engine, EngineArgs};
-use super::input::{Input, InputArgs};
+use super::input::InputArgs;
 use super::results::ResultArgs;
 use super::spec::SpecArgs;
 use super::{output, progress};
-use crate::check::rounded;
 use crate::error::Error;
 use crate::format::report::{Heading, queues};
 use crate::format::units::{self, Bin};
 use crate::proto::QueueSetup;
+use crate::trace::Recording;
+
+#[derive(Clone, Copy)]
+enum Service {
+    PerSlot(f64),
+    Rate(u64),
+}
+
+fn service(text: &str) -> Result<Service, String> {
+    units::real(text)
+        .map(Service::PerSlot)
+        .or_else(|_| units::bits_per_second(text).map(Service::Rate))
+}
+
+#[derive(Clone, Copy)]
+enum Buffer {
+    Amount(f64),
+    Bytes(u64),
+    Nanoseconds(u64),
+    Packets(u32),
+}
+
+fn buffer(text: &str) -> Result<Buffer, String> {
+    let packets = || {
+        ["packets", "pkts", "p"]
+            .iter()
+            .find_map(|unit| units::count(text.trim().strip_suffix(unit)?).ok()?.try_into().ok())
+    };
+    // A bare `m` could be minutes or millions.
+    let time = || units::nanoseconds(text).ok().filter(|_| !text.trim().ends_with(['m', 'M']));
+    (units::real(text).ok().map(Buffer::Amount))
+        .or_else(|| units::size(text).ok().map(Buffer::Bytes))
+        .or_else(|| time().map(Buffer::Nanoseconds))
+        .or_else(|| packets().map(Buffer::Packets))
+        .ok_or_else(|| format!("got {text:?}, but it must be a number such as 1e6, bytes such as 1MB, a time such as 10ms or 1min, or packets such as 100packets"))
+}
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Cells served in a slot, in the traffic's own unit
-    #[arg(long, value_name = "C", value_parser = units::real)]
-    service: Option<f64>,
+    /// A bit rate such as 1Gbps, or a bare number of cells per slot, in the traffic's own unit
+    #[arg(long, value_name = "RATE|C", value_parser = service)]
+    service: Option<Service>,
     /// The mean arrivals as a share of the service, in place of --service
     #[arg(long, value_name = "X", value_parser = units::real)]
     load: Option<f64>,
-    /// Buffer sizes in cells, or inf [default: inf]
-    #[arg(long, value_name = "B,...", value_parser = units::real, value_delimiter = ',')]
-    buffer: Vec<f64>,
-    /// Find the service with which each buffer loses this share of the cells
+    /// Buffers such as 1MB, 10ms or 100packets, bare numbers in the traffic's own unit, or inf [default: inf]
+    #[arg(long, value_name = "B,...", value_parser = buffer, value_delimiter = ',')]
+    buffer: Vec<Buffer>,
+    /// Find the service with which each buffer loses this share, or with no --buffer, the buffer for the service
     #[arg(long, value_name = "X", value_parser = units::real)]
     target_loss: Option<f64>,
     /// Make arrivals fit in the buffer before the slot's service, not after it
     #[arg(long)]
     lose_before_service: bool,
-    /// Slots in each run of a model [default: 1e6]
+    /// Slots in each run of a model [default: 1e6, or about 1e6 packets]
     #[arg(long, value_name = "N", value_parser = units::count)]
     length: Option<u64>,
+    /// Length of each run as a time, such as 60s
+    #[arg(long, value_name = "TIME", value_parser = units::nanoseconds)]
+    duration: Option<u64>,
+    /// For a circuit, end-to-end delays in slots whose chance is wanted
+    #[arg(long, value_name = "D,...", value_parser = units::real, value_delimiter = ',')]
+    delays: Vec<f64>,
     /// Independent runs of a model, which give the intervals [default: 10]
     #[arg(long, value_name = "R")]
     runs: Option<u32>,
@@ -66,15 +107,34 @@ impl Args {
             (None, None) => setup.spec = Some(self.spec.apply(setup.spec)?),
         }
         if self.service.is_some() || self.load.is_some() {
-            (setup.service, setup.load) = (self.service, self.load);
+            (setup.service, setup.service_rate, setup.load) = (None, None, self.load);
+        }
+        match self.service {
+            Some(Service::PerSlot(service)) => setup.service = Some(service),
+            Some(Service::Rate(rate)) => setup.service_rate = Some(rate),
+            None => {}
         }
         if !self.buffer.is_empty() {
-            setup.buffers.clone_from(&self.buffer);
+            (setup.buffers, setup.buffer_bytes, setup.buffer_ns, setup.buffer_packets) =
+                Default::default();
+        }
+        for &buffer in &self.buffer {
+            match buffer {
+                Buffer::Amount(amount) => setup.buffers.push(amount),
+                Buffer::Bytes(bytes) => setup.buffer_bytes.push(bytes as f64),
+                Buffer::Nanoseconds(nanos) => setup.buffer_ns.push(nanos),
+                Buffer::Packets(packets) => setup.buffer_packets.push(packets),
+            }
+        }
+        if self.length.or(self.duration).is_some() {
+            (setup.length, setup.duration_ns) = (self.length, self.duration);
+        }
+        if !self.delays.is_empty() {
+            setup.delays.clone_from(&self.delays);
         }
         setup.lose_before_service |= self.lose_before_service;
         Ok(QueueSetup {
             target_loss: self.target_loss.or(setup.target_loss),
-            length: self.length.or(setup.length),
             runs: self.runs.or(setup.runs),
             ..setup
         })
@@ -82,11 +142,18 @@ impl Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    let setup = args.setup()?;
+    let mut setup = args.setup()?;
     args.results.check(&[args.trace.as_ref(), args.spec.file()])?;
     let input = args.trace.as_deref().map(|path| args.input.of(path, args.bin));
-    let (values, reading) = input.as_ref().map(Input::read_whole).transpose()?.unzip();
-    let values = values.unwrap_or_default();
+    let mut values = Recording::default();
+    let reading = input
+        .as_ref()
+        .map(|input| input.read_parts(&mut |part| values.append(part)))
+        .transpose()?;
+    if let Some(reading) = &reading {
+        (setup.unit, setup.value_ns) =
+            (reading.unit.into(), reading.value_ns.map(|nanos| nanos.max(1.0)).or(setup.value_ns));
+    }
     let traffic = input
         .map(|input| input.name())
         .or(setup.spec.as_ref().map(output::one_line))
@@ -94,31 +161,18 @@ pub fn run(args: Args) -> anyhow::Result<()> {
 
     let engine = args.engine.start()?;
     let result = progress::of_shares(|progress| match &engine {
-        Engine::Here(coordinator, _) => coordinator.simulate_queue(setup, values, progress),
-        Engine::Server(client) => client.simulate_queue(setup, values, progress),
+        Engine::Here(coordinator, _) => coordinator.queue_recording(setup, values, progress),
+        Engine::Server(client) => client.queue_recording(setup, values, progress),
     })?;
-    let server = if result.circuit.is_some() {
-        String::new()
-    } else {
-        format!("; service {}, load {}", rounded(result.service, 6), rounded(result.load, 4))
-    };
-    let units = if reading.is_some() {
-        "amounts are in the file's unit, a slot is one of its values"
-    } else {
-        "amounts are cells"
-    };
-    let about = format!(
-        "{} slots, {} runs{server}; {units}, delays are slots, and +- is a 95% interval",
-        result.length, result.runs
-    );
+    let about = queues::about(&result, reading.is_some());
     args.results.write_report(|| {
-        queues::queue_html(
-            &Heading { title: "A queue", about: &format!("{traffic}: {about}") },
-            &result,
-        )
+        queues::html(&Heading { title: "A queue", about: &format!("{traffic}: {about}") }, &result)
     })?;
-    output::note(&about);
-    args.results.print(&result, reading.as_ref(), &queues::queue_tables(&result))?;
+    let text = [
+        output::sections(queues::answer(&result), &queues::tables(&result)),
+        output::sections([about].into_iter().chain(result.withheld.clone()), &[]),
+    ];
+    args.results.print(&result, reading.as_ref(), &text.join("\n\n"))?;
     output::warn_all(&result.warnings);
     Ok(())
 }

@@ -7,7 +7,6 @@ use prost::Name;
 use super::{input, output};
 use crate::format::message::{Spelling, to_json};
 use crate::format::read::Reading;
-use crate::format::report::Table;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Output")]
@@ -36,17 +35,15 @@ impl ResultArgs {
         Ok(output::complete(output::create(path)?, html().as_bytes())?)
     }
 
-    /// Prints the message as JSON, with how its file was read, or else the tables.
+    /// Prints the message as JSON, with how its file was read, or else the text.
     pub fn print(
         &self,
         message: &impl Name,
         reading: Option<&Reading>,
-        tables: &[Table],
+        text: &str,
     ) -> anyhow::Result<()> {
         if !self.json {
-            return output::print(
-                tables.iter().map(|table| output::table(table)).collect::<Vec<_>>().join("\n\n"),
-            );
+            return output::print(text);
         }
         let mut json = to_json(message, Spelling::Proto);
         if let Some(reading) = reading {

@@ -40,6 +40,9 @@ pub struct SpecArgs {
     /// Bytes in a cell [default: 53]
     #[arg(long, value_name = "BYTES")]
     cell_bytes: Option<String>,
+    /// What the values count, if not cells: bytes, bits or other
+    #[arg(long)]
+    unit: Option<String>,
     /// Duration of a slot, such as 10ms [default: for cells, from the rate; 1ms for packets and flows; 1s for requests]
     #[arg(long, value_name = "TIME", value_parser = units::nanoseconds)]
     slot: Option<u64>,
@@ -109,6 +112,7 @@ impl SpecArgs {
             ("rate", &self.rate),
             ("cell_bytes", &self.cell_bytes),
             ("revision", &self.revision),
+            ("unit", &self.unit),
         ];
         let given = flags
             .into_iter()

@@ -10,10 +10,11 @@ fn has_flag(command: &Command, flag: &str) -> bool {
 
 /// The flag that `command` has for a field, such as `--bin` for `bin_ns`.
 fn flag_for(command: &Command, field: &str) -> Option<String> {
-    let flag = if field == "buffers" {
-        "buffer".into()
-    } else {
-        field.trim_end_matches("_ns").replace('_', "-")
+    let flag = match field {
+        "buffers" | "buffer_bytes" | "buffer_packets" => "buffer".into(),
+        "service_rate" => "service".into(),
+        "value_ns" => "time-column".into(),
+        _ => field.trim_end_matches("_ns").replace('_', "-"),
     };
     has_flag(command, &flag).then(|| format!("--{flag}"))
 }

@@ -9,6 +9,7 @@ use crate::queueing;
 use crate::signal::advance::{Advance, Advanced};
 use crate::signal::render::Render;
 use crate::signal::slice::Rendered;
+use crate::trace::Recording;
 
 #[derive(Clone)]
 pub enum Task {
@@ -17,6 +18,7 @@ pub enum Task {
     Simulate(Simulate),
 }
 
+#[allow(clippy::large_enum_variant, reason = "replies are few and short-lived")]
 pub enum Reply {
     /// One for each slice crossed.
     Advanced(Vec<Advanced>),
@@ -43,6 +45,6 @@ impl Task {
 pub struct Simulate {
     pub request: Arc<SimulateRequest>,
     /// Arrivals that were given rather than modelled. Such pieces stay in this process.
-    pub uploaded: Arc<Vec<f64>>,
+    pub uploaded: Arc<Recording>,
     pub uses_fft: bool,
 }

@@ -1,5 +1,7 @@
 //! Protobuf messages from and to what people write, by way of their descriptors.
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD_NO_PAD;
 use prost::Name;
 use prost_reflect::{
     DynamicMessage, FieldDescriptor, Kind, MessageDescriptor, ReflectMessage, Value,
@@ -168,7 +170,7 @@ fn distribution(text: &str) -> Result<Tree> {
 
 fn scalar(field: &FieldDescriptor, text: &str) -> Result<Value, String> {
     let refusal = |allowed: &str| format!("got {text:?}, but it must be {allowed}");
-    let is_size = field.name() == "size"
+    let is_size = ["size", "buffer_bytes"].contains(&field.name())
         || (field.parent_message().name().contains("Size") && !field.name().starts_with("sha"));
     Ok(match field.kind() {
         Kind::Double if is_size => {
@@ -192,13 +194,24 @@ fn scalar(field: &FieldDescriptor, text: &str) -> Result<Value, String> {
         }
         Kind::Enum(choices) => {
             let is_named = |name: &str| plain_name(name) == plain_name(text);
-            let choice = choices
-                .values()
-                .find(|value| is_named(value.name()) || is_named(&schema::short_name(value)));
+            let choice = choices.values().find(|value| {
+                text.parse() == Ok(value.number())
+                    || is_named(value.name())
+                    || is_named(&schema::short_name(value))
+            });
             let names: Vec<String> =
                 choices.values().skip(1).map(|value| schema::short_name(&value)).collect();
             Value::EnumNumber(
                 choice.ok_or_else(|| refusal(&format!("one of {}", names.join(", "))))?.number(),
+            )
+        }
+        Kind::Bytes => {
+            let standard = text.trim_end_matches('=').replace('-', "+").replace('_', "/");
+            Value::Bytes(
+                STANDARD_NO_PAD
+                    .decode(standard)
+                    .map_err(|error| format!("it must be base64 ({error})"))?
+                    .into(),
             )
         }
         _ => return Err("it cannot be given as text".into()),
@@ -214,7 +227,7 @@ pub enum Spelling {
     Short,
 }
 
-/// A message as JSON, with the proto's field names and with numbers as numbers.
+/// A message as JSON, with the proto's field names and with numbers as numbers where a double holds them.
 pub fn to_json<M: Name>(message: &M, spelling: Spelling) -> Json {
     message_json(&schema::to_dynamic(message), spelling, true)
 }
@@ -257,6 +270,8 @@ fn value_json(
             if *value > 0.0 { "Infinity" } else { "-Infinity" }.into()
         }
         Value::F64(value) => (*value).into(),
+        // JavaScript and jq read numbers as doubles, which would change these.
+        Value::U64(value) if *value > 1 << 53 => value.to_string().into(),
         Value::U64(value) => (*value).into(),
         Value::U32(value) => (*value).into(),
         Value::Bool(value) => (*value).into(),

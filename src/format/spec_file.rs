@@ -135,6 +135,16 @@ mod tests {
         for name in ["spec.toml", "spec.JSON"] {
             assert_eq!(text_for(&spec, Path::new(name)).parse::<Spec>().unwrap(), spec);
         }
+        assert!(
+            text_for(&spec, Path::new("spec.json")).contains(r#""seed": "18446744073709551615""#)
+        );
+        let json = r#"{"spec": {"fgn": {"method": 2, "mean": "-1.5", "totalLength": "9"}}, "view": 3, "checkpoint": "-_8"}"#;
+        let request: crate::proto::GenerateRequest = parse_request(json).unwrap();
+        assert_eq!((request.view, &request.checkpoint[..]), (3, &[0xfb, 0xff][..]));
+        assert_eq!(
+            request.spec,
+            "[fgn]\nmethod = 'davies-harte'\nmean = -1.5\ntotal_length = 9".parse().ok()
+        );
     }
 
     #[test]

@@ -125,17 +125,23 @@ impl Generator {
         Err(Error::range(field, format!("a mean load of {}{counted}", bit_rate(offered)), allowed))
     }
 
+    /// The bytes in one of what the counts view counts, if that is a size.
+    pub fn bytes_per_amount(&self) -> Option<f64> {
+        self.spec
+            .bytes_per_cell()
+            .filter(|_| self.schema().is_none_or(|schema| schema.kind != Kind::Requests))
+    }
+
     /// An `amount` and a number of `arrivals` per slot, in real time. `view` is how they are read.
     pub fn rates(&self, amount: f64, arrivals: f64, view: View) -> Rates {
-        let (bytes, arrivals) = match self.model.values() {
-            Values::Arrivals(schema) => {
-                ((schema.kind != Kind::Requests).then_some(amount), Some(arrivals))
-            }
-            Values::Real if view == View::Samples => {
-                ((self.spec.cell_bytes() == 1).then_some(amount), None)
-            }
-            _ => (Some(amount * f64::from(self.spec.cell_bytes())), Some(amount)),
+        let arrivals = match self.model.values() {
+            Values::Arrivals(_) => Some(arrivals),
+            Values::Real if view == View::Samples => None,
+            _ => self.spec.cell_bytes.map(|_| amount),
         };
+        // Real samples are not cells, so they have a size only if the spec says that they are bytes or bits.
+        let has_size = arrivals.is_some() || self.spec.cell_bytes() <= 1;
+        let bytes = self.bytes_per_amount().filter(|_| has_size).map(|bytes| bytes * amount);
         Rates {
             bits_per_second: bytes.map(|bytes| 8.0 * bytes / self.slot_seconds()),
             arrivals_per_second: arrivals.map(|arrivals| arrivals / self.slot_seconds()),

@@ -2,6 +2,7 @@
 
 use std::sync::LazyLock;
 
+use super::bursts::Bursts;
 use super::holding_times::{HoldingTimes, Occupancy};
 use super::marginal::{Attenuation, Marginal};
 use super::{Context, Cost, Entry, Model, Theory, Values, load};
@@ -130,6 +131,15 @@ impl Theory for Mapped {
             self.holding_times.standard_error(length) / self.holding_times.mean().sqrt(),
             length,
         )
+    }
+
+    fn bursts(&self) -> Vec<Bursts> {
+        let factor = (self.marginal.variance / self.holding_times.mean()).sqrt();
+        self.holding_times
+            .bursts()
+            .into_iter()
+            .map(|bursts| bursts.roughly_scaled(factor))
+            .collect()
     }
 
     fn derived(&self) -> Vec<(String, f64)> {

@@ -1,5 +1,6 @@
 //! The sum of independent components.
 
+use super::bursts::Bursts;
 use super::components::{self, Components};
 use super::timing::Timing;
 use super::{Context, Cost, Entry, Model, Sources, Theory, Values, Whole, registry};
@@ -243,6 +244,18 @@ impl Theory for Mix {
 
     fn standard_error_over(&self, span: Span) -> f64 {
         self.theories().map(|theory| theory.standard_error_over(span)).fold(0.0, f64::hypot)
+    }
+
+    fn cumulant(&self, tilt: f64) -> Option<f64> {
+        self.theories().map(|theory| theory.cumulant(tilt)).sum()
+    }
+
+    fn is_gaussian(&self) -> bool {
+        self.theories().all(Theory::is_gaussian)
+    }
+
+    fn bursts(&self) -> Vec<Bursts> {
+        self.theories().flat_map(Theory::bursts).collect()
     }
 
     fn derived(&self) -> Vec<(String, f64)> {

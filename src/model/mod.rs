@@ -4,7 +4,9 @@
 //! returns a [`Model`], and a line in [`registry`].
 
 pub mod arrivals;
+pub mod bursts;
 mod components;
+mod constant;
 pub mod describe;
 pub mod ethernet;
 mod farima;
@@ -18,6 +20,7 @@ pub mod marginal;
 pub mod markov;
 mod mginf;
 mod mix;
+mod modulated;
 pub mod mwm;
 mod onoff;
 mod packets;
@@ -28,6 +31,7 @@ pub mod registry;
 mod requests;
 pub mod theory;
 pub mod timing;
+pub mod usual;
 
 use bytemuck::{Pod, Zeroable};
 
@@ -156,6 +160,12 @@ pub trait Model: Send + Sync {
 
     /// The same model under another key, if that is much cheaper than building it again.
     fn with_key(&self, _: Key) -> Option<Box<dyn Model>> {
+        None
+    }
+
+    /// If its bursts are Poisson and add one cell per slot: for how many slots each overlaps
+    /// `span`, of those that do so for `shortest` or more.
+    fn long_bursts(&self, _: Span, _shortest: u64) -> Option<Vec<u64>> {
         None
     }
 

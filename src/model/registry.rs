@@ -50,6 +50,8 @@ register! {
     Packets => packets, revision 1, Timing::Arrivals(Kind::Packets);
     Flows => flows, revision 1, Timing::Arrivals(Kind::Flows);
     Requests => requests, revision 1, Timing::Arrivals(Kind::Requests);
+    Modulated => modulated, revision 1, Timing::Cells { linked: false };
+    Constant => constant, revision 1, Timing::Cells { linked: false };
 }
 
 fn no_model() -> Error {

@@ -1,5 +1,6 @@
 //! What a model promises of its offered traffic.
 
+use super::bursts::Bursts;
 use crate::trace::Span;
 
 /// Closed forms for a model's offered traffic.
@@ -31,12 +32,32 @@ pub trait Theory {
     /// The autocorrelation at lags 0 to `last`.
     fn autocorrelation(&self, last: usize) -> Vec<f64>;
 
-    /// The standard error of the mean of `length` slots. Under heavy tails it is a [`stable_scale`].
+    /// The standard error of the mean of `length` slots.
     fn standard_error(&self, length: u64) -> f64;
 
     /// The same for the slots of `span`, at the load that they have.
     fn standard_error_over(&self, span: Span) -> f64 {
         self.standard_error(span.length())
+    }
+
+    /// Where the mean of `span` falls in at least 90% of runs, if the model knows better than its
+    /// standard error can tell.
+    fn usual_range(&self, _: Span) -> Option<[f64; 2]> {
+        None
+    }
+
+    /// For short memory, the limit of `ln E[exp(tilt * sum of n slots)] / n`.
+    fn cumulant(&self, _tilt: f64) -> Option<f64> {
+        None
+    }
+
+    fn is_gaussian(&self) -> bool {
+        false
+    }
+
+    /// The heavy-tailed bursts that the traffic holds.
+    fn bursts(&self) -> Vec<Bursts> {
+        Vec::new()
     }
 
     /// Parameters that follow from the given ones.

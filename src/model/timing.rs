@@ -2,7 +2,7 @@
 
 use crate::check;
 use crate::error::{Error, Result};
-use crate::proto::{Axis, Spec};
+use crate::proto::{Axis, Spec, Unit};
 use crate::trace::arrivals::Kind;
 use crate::trace::clock::Clock;
 
@@ -32,6 +32,9 @@ impl Timing {
             return Err(Error::range("link_capacity", capacity, "unset when no_link is set"));
         }
         check::optional("link_capacity", spec.link_capacity, 1..=1 << 32)?;
+        if spec.unit != 0 && !matches!(self, Self::Cells { .. }) {
+            return Err(Error::invalid("unit", "it must be unset, since this model has its own"));
+        }
         match self {
             Self::Cells { linked } => {
                 spec.no_link &= linked;
@@ -54,6 +57,12 @@ impl Timing {
 }
 
 fn cell_clock(spec: &mut Spec) -> Result<Clock> {
+    if check::choice("unit", &mut spec.unit, Unit::Unspecified)? != Unit::Unspecified {
+        let why = "unset when there is a `unit`, whose slots last `slot_ns`";
+        check::unset("cell_bytes", spec.cell_bytes, why)
+            .and(check::unset("rate", spec.rate, why))?;
+        return given_clock(spec, 1_000_000);
+    }
     let cell_bytes = check::or_default("cell_bytes", &mut spec.cell_bytes, 53, 1..=65_535)?;
     match (check::optional("slot_ns", spec.slot_ns, 1..=MAX_SLOT_NS)?, spec.rate) {
         (Some(slot_ns), Some(_)) => {
@@ -85,9 +94,30 @@ fn arrival_clock(spec: &mut Spec, kind: Kind) -> Result<Clock> {
     }
     check::optional("rate", spec.rate, 1..=MAX_RATE)?;
     spec.no_link &= kind == Kind::Packets && spec.rate.is_some();
-    let usual_ns = if kind == Kind::Requests { 1_000_000_000 } else { 1_000_000 };
+    given_clock(spec, if kind == Kind::Requests { 1_000_000_000 } else { 1_000_000 })
+}
+
+fn given_clock(spec: &mut Spec, usual_ns: u64) -> Result<Clock> {
     Ok(Clock::new(
         check::or_default("slot_ns", &mut spec.slot_ns, usual_ns, 1..=MAX_SLOT_NS)?.into(),
         1,
     ))
+}
+
+impl Unit {
+    /// The bytes in one of it, if it is a size. Amounts of no stated unit are taken for bytes.
+    pub(crate) fn bytes(self) -> Option<f64> {
+        match self {
+            Self::Unspecified | Self::Bytes => Some(1.0),
+            Self::Bits => Some(0.125),
+            Self::Other => None,
+        }
+    }
+}
+
+impl Spec {
+    /// The bytes in one of a resolved spec's cells, if they are a size.
+    pub(crate) fn bytes_per_cell(&self) -> Option<f64> {
+        self.cell_bytes.map(f64::from).or(self.unit().bytes())
+    }
 }

@@ -8,6 +8,7 @@ pub mod fgn;
 pub mod histogram;
 pub mod levinson;
 pub mod line;
+pub mod matrix;
 pub mod simd;
 pub mod simplex;
 pub mod solve;

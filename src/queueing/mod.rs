@@ -10,11 +10,12 @@ pub mod queue;
 use crate::cancel::CancelCheck;
 use crate::error::{Error, Result};
 use crate::proto::{SimulateRequest, SimulateResponse, simulate_request, simulate_response};
+use crate::trace::Recording;
 
 /// Does one piece. `uploaded` holds the arrivals of a queue that has no spec.
 pub fn simulate(
     request: &SimulateRequest,
-    uploaded: &[f64],
+    uploaded: &Recording,
     check_cancelled: CancelCheck<'_>,
 ) -> Result<simulate_response::Result> {
     match &request.task {

@@ -56,7 +56,7 @@ pub fn open(data: &Bytes) -> Result<SavedState> {
 /// Fails unless a resolved spec makes the trace of `wanted`. Timing may differ where it changes no state.
 pub fn check_same_trace(saved: &Spec, wanted: &Generator) -> Result<()> {
     let compared = |spec: &Spec| {
-        let untimed = Spec { rate: None, cell_bytes: None, slot_ns: None, ..spec.clone() };
+        let untimed = Spec { rate: None, cell_bytes: None, slot_ns: None, unit: 0, ..spec.clone() };
         schema::to_dynamic(if wanted.model.uses_clock() { spec } else { &untimed })
     };
     match schema::first_difference(&compared(saved), &compared(&wanted.spec)) {

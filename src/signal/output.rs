@@ -74,6 +74,9 @@ fn view(request: &GenerateRequest, generator: &Generator, window: Span) -> Resul
             format!("one of {} for this model", names.join(", "))
         }
         View::Runs | View::Packets if is_binned => "counts or samples when there are bins".into(),
+        View::Packets if generator.spec.unit != 0 => {
+            "counts or samples, since the spec has a `unit` and no cells".into()
+        }
         View::Packets if values.schema().is_none() && is_crowded() => {
             format!("another view when the mean is over {} cells per slot", MAX_PER_SLOT / 2)
         }

@@ -3,8 +3,8 @@
 use super::output::Binning;
 use super::plan::Plan;
 use crate::check::rounded;
-use crate::model::Values;
-use crate::proto::{Axis, Summary, Tally, Totals};
+use crate::model::{Values, usual};
+use crate::proto::{Axis, Interval, Summary, Tally, Totals};
 use crate::trace::arrivals::Measure;
 use crate::trace::collect::Form;
 
@@ -50,7 +50,9 @@ impl Sums {
         let (count, bytes) = match generator.schema() {
             None => (
                 capped(self.amount),
-                self.amount.saturating_mul(generator.spec.cell_bytes().into()),
+                self.amount.saturating_mul(
+                    generator.bytes_per_amount().map_or(0, |bytes| (8.0 * bytes) as u128),
+                ) / 8,
             ),
             // Checkpoints of version 1 do not count the packets.
             Some(schema) if schema.axis == Axis::Packets => (length, self.amount),
@@ -101,6 +103,8 @@ impl Sums {
             warnings.push("the samples are so small that rounding them to counts changes their mean and correlation; use the samples view, or a larger scale".into());
         }
         let (theory, view) = (generator.model.theory(), plan.output.view);
+        let is_moved = self.clamped > 0 || (is_rounded && std_dev < 2.0);
+        let [low, high] = usual::range(generator, plan.window);
         Summary {
             seconds: length as f64 * generator.slot_seconds(),
             nominal_rates: Some(generator.rates(
@@ -113,6 +117,7 @@ impl Sums {
                 count as f64 / length as f64,
                 view,
             )),
+            usual_range: (!is_moved).then_some(Interval { low, high }),
             length,
             nominal_mean: mean,
             realized_mean: total / length as f64,

@@ -14,11 +14,13 @@ pub mod merge;
 pub mod packets;
 pub mod piece;
 pub mod pool;
+pub mod recording;
 pub mod time_bins;
 
 pub use arrivals::Arrivals;
 pub use chunk::{Chunk, Data};
 pub use column::{Column, Integers, Reals};
+pub use recording::Recording;
 
 /// The first slot that no trace reaches. It leaves room to add two periods to any time.
 pub const END_OF_TIME: u64 = 1 << 62;

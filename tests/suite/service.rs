@@ -290,7 +290,11 @@ async fn cancelling_a_question_stops_its_work() {
         call::<_, ()>(
             &channel,
             &path("SimulateQueue"),
-            vec![SimulateQueueRequest { setup: Some(setup), values: Vec::new() }],
+            vec![SimulateQueueRequest {
+                setup: Some(setup),
+                values: Vec::new(),
+                ..Default::default()
+            }],
             &[],
         )
         .await

@@ -26,6 +26,10 @@ macro_rules! estimators {
             pub(crate) fn named(&self) -> Vec<(&'static str, Option<&HurstEstimate>)> {
                 vec![$((stringify!($field), self.$field.as_ref())),*]
             }
+
+            pub(crate) fn all_mut(&mut self) -> impl Iterator<Item = &mut HurstEstimate> {
+                [$(&mut self.$field),*].into_iter().flatten()
+            }
         }
     };
 }

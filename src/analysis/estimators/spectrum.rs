@@ -65,6 +65,17 @@ impl Periodogram {
         self.banded(count, BAND_WIDTH)
     }
 
+    /// The period of the strongest of the lowest frequencies, if it stands far above what even the
+    /// longest memory would make of those after them.
+    pub fn slow_cycle(&self) -> Option<f64> {
+        let flattened = |index: usize| self.powers[index] * (index + 1) as f64;
+        let mut later: Vec<f64> = (8..self.powers.len().min(64)).map(flattened).collect();
+        later.sort_by(f64::total_cmp);
+        let strongest = (0..32).max_by(|&a, &b| flattened(a).total_cmp(&flattened(b)))?;
+        (flattened(strongest) > 40.0 * later[later.len() / 2])
+            .then(|| self.scale(self.frequency(strongest as f64)))
+    }
+
     /// The longest period whose frequency stands far above its neighbours, if any does.
     pub fn period(&self) -> Option<f64> {
         // An exponential power passes t times the median with the chance 2^-t.

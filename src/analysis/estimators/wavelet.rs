@@ -13,6 +13,13 @@ const SMOOTH: [f64; 4] = [
 ];
 const MIN_DETAILS: u64 = 6;
 
+/// The detail and the smooth part of four neighbours.
+#[inline(always)]
+pub fn split([w, x, y, z]: &[f64; 4]) -> [f64; 2] {
+    let [a, b, c, d] = SMOOTH;
+    [d * w - c * x + b * y - a * z, a * w + b * x + c * y + d * z]
+}
+
 #[derive(Default)]
 struct Octave {
     /// Values from the finer octave that the filter has not passed yet.
@@ -26,7 +33,7 @@ pub struct Pyramid(Vec<Octave>);
 
 impl Pyramid {
     pub fn add(&mut self, values: &[f64]) {
-        let ([a, b, c, d], mut smooth) = (SMOOTH, values.to_vec());
+        let mut smooth = values.to_vec();
         for level in 0.. {
             if smooth.is_empty() {
                 break;
@@ -35,10 +42,12 @@ impl Pyramid {
             }
             let (octave, mut energy) = (&mut self.0[level], 0.0);
             octave.waiting.append(&mut smooth);
-            smooth.extend(octave.waiting.array_windows().step_by(2).map(|[w, x, y, z]| {
-                energy += (d * w - c * x + b * y - a * z).powi(2);
-                a * w + b * x + c * y + d * z
-            }));
+            smooth.extend(octave.waiting.array_windows().step_by(2).map(split).map(
+                |[detail, smooth]| {
+                    energy += detail * detail;
+                    smooth
+                },
+            ));
             octave.waiting.drain(..2 * smooth.len());
             (octave.count, octave.energy) =
                 (octave.count + smooth.len() as u64, octave.energy + energy);

@@ -81,7 +81,7 @@ impl Cells {
             method: method.to_owned(),
             bin: self.slots.round() as u64,
             unit: self.unit,
-            measured: None,
+            ..FitResponse::default()
         }
     }
 }

@@ -63,5 +63,12 @@ pub fn ethernet(evidence: &Evidence<'_>) -> Result<FitResponse> {
     };
     let method = "the sizes' moments and limits as measured; H by the variation between neighbouring blocks at every scale";
     let spec = Some(Spec { rate: Some(rate), ..Spec::new(Model::Ethernet(model), 0) });
-    Ok(FitResponse { spec, warnings, method: method.into(), bin: 1, unit: 1.0, measured: None })
+    Ok(FitResponse {
+        spec,
+        warnings,
+        method: method.into(),
+        bin: 1,
+        unit: 1.0,
+        ..FitResponse::default()
+    })
 }

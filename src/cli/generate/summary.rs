@@ -42,6 +42,7 @@ pub fn text(header: &Header, summary: &Summary, elapsed: Duration) -> String {
         (Some(kind), _) => {
             (format!(", {} {}, {} bytes", summary.cells, kind.name(), summary.bytes), kind.name())
         }
+        _ if spec.unit != 0 => (String::new(), ""),
         (_, View::Samples) if summary.cells == 0 => (String::new(), ""),
         _ => (format!(", {} cells", summary.cells), "cells"),
     };
@@ -68,12 +69,22 @@ pub fn text(header: &Header, summary: &Summary, elapsed: Duration) -> String {
         None => rounded(amount * scale, digits).to_string(),
     };
     lines.push(format!(
-        "{}: nominal {}, realised {} (a spread of about {} is usual at this length)",
+        "{}: nominal {}, realised {}",
         if kind.is_some() { "rate" } else { name },
         show(summary.nominal_mean, 6),
         show(summary.realized_mean, 6),
-        show(summary.expected_spread, 2),
     ));
+    lines.extend(summary.usual_range.map(|range| {
+        // Enough digits to show two of the range's width.
+        let digits =
+            (2.5 + (range.high.abs() / (range.high - range.low)).log10()).clamp(3.0, 8.0) as usize;
+        let digits = digits.max(3);
+        format!(
+            "usual spread: at least 90% of such runs fall within {} to {}",
+            show(range.low, digits),
+            show(range.high, digits)
+        )
+    }));
     if summary.backlog > 0 {
         let place = if kind.is_some() {
             "bytes still wait for the line"

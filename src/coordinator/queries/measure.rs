@@ -1,6 +1,6 @@
 //! Measuring a trace as it is made, and the other queries that need no workers.
 
-use crate::analysis::fit::fit_series;
+use crate::analysis::fit::fit_recording;
 use crate::analysis::{self, Series};
 use crate::cancel::CancelCheck;
 use crate::check;
@@ -13,7 +13,7 @@ use crate::proto::{
     View,
 };
 use crate::signal::plan::Plan;
-use crate::trace::Data;
+use crate::trace::{Data, Recording};
 
 /// About what measuring spends on a value.
 const NANOSECONDS_PER_VALUE: f64 = 20.0;
@@ -85,8 +85,16 @@ impl Coordinator {
 
     /// As [`fit`](crate::fit), but it can be cancelled.
     pub fn fit(&self, values: &[f64], settings: &FitSettings) -> Result<FitResponse> {
-        let check_cancelled = &|| self.cancellation.check();
-        fit_series(&mut Series::of(values, check_cancelled)?, settings, check_cancelled)
+        self.fit_recording(values.to_vec().into(), settings)
+    }
+
+    /// The same for a recording, which may be packets or requests with their times.
+    pub fn fit_recording(
+        &self,
+        recording: Recording,
+        settings: &FitSettings,
+    ) -> Result<FitResponse> {
+        fit_recording(recording, settings, &|| self.cancellation.check())
     }
 
     /// As [`describe`](crate::describe), but it can be cancelled.

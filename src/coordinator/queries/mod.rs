@@ -13,6 +13,7 @@ use super::driver::{Driver, Job};
 use super::task::{Simulate, Task};
 use crate::error::{Error, Result};
 use crate::proto::{SimulateRequest, simulate_request};
+use crate::trace::Recording;
 
 /// News of a job: the share of it that is done, or its result.
 #[derive(Debug)]
@@ -34,7 +35,7 @@ pub fn wait<T>(updates: Updates<T>, mut progress: impl FnMut(f64)) -> Result<T> 
     Err(Error::Unavailable("the stream ended without a result".into()))
 }
 
-fn piece(task: simulate_request::Task, uploaded: Arc<Vec<f64>>, uses_fft: bool) -> Task {
+fn piece(task: simulate_request::Task, uploaded: Arc<Recording>, uses_fft: bool) -> Task {
     Task::Simulate(Simulate {
         request: Arc::new(SimulateRequest { task: Some(task), ..SimulateRequest::default() }),
         uploaded,

@@ -42,7 +42,7 @@ impl Job for Batches {
             .sums
             .len()
             .checked_sub(2)
-            .map_or(self.query.shift, |place| self.query.sweep()[place]);
+            .map_or(self.query.shift, |place| Some(self.query.sweep()[place]));
         let count = self.query.batch_size().min(self.wanted - self.started);
         let batch = self.query.batch(shift, self.started, count);
         self.started += count;

@@ -3,17 +3,18 @@
 use std::collections::VecDeque;
 
 use super::{Update, Updates, piece, wait};
-use crate::analysis::check_values;
 use crate::coordinator::Coordinator;
 use crate::coordinator::driver::{Budget, Job};
 use crate::coordinator::scheduler::TaskId;
 use crate::coordinator::task::{Reply, Task};
 use crate::error::Result;
 use crate::proto::{Carry, Lane, QueueResult, QueueSetup, simulate_request, simulate_response};
+use crate::queueing::queue::limit::Limit;
 use crate::queueing::queue::plan::Plan;
 use crate::queueing::queue::results;
 use crate::queueing::queue::target::{PASSES, Search};
 use crate::queueing::queue::totals::{Run, Totals};
+use crate::trace::Recording;
 
 /// Runs of whole traces that may be in memory at once.
 const WHOLE_RUNS: usize = 2;
@@ -51,20 +52,21 @@ impl Passes {
         passes
     }
 
-    fn required(&self) -> Vec<Option<f64>> {
-        self.search.as_ref().map(Search::services).unwrap_or_default()
-    }
-
     fn begin_pass(&mut self) {
         self.totals = Totals::default();
+        let found = self.search.as_ref().map(Search::first);
         self.lanes = match &self.search {
-            Some(search) if self.passes_left > 1 => search.lanes.clone(),
-            _ => self
-                .plan
-                .service
-                .or(self.search.as_ref().map(Search::first_service))
-                .map(|service| self.plan.lanes(service))
-                .unwrap_or_default(),
+            Some(search) if self.passes_left > 1 => search.lanes(),
+            _ => {
+                self.plan
+                    .buffers
+                    .extend(found.filter(|_| self.plan.seeks_buffer).map(Limit::Amount));
+                self.plan
+                    .service
+                    .or(found)
+                    .map(|service| self.plan.lanes(service))
+                    .unwrap_or_default()
+            }
         };
     }
 }
@@ -74,28 +76,35 @@ impl Job for Passes {
 
     fn next_task(&mut self, budget: Budget) -> Option<(TaskId, Task)> {
         let (done, plan) = (self.totals.runs.len(), &self.plan);
-        let width = if plan.needs.whole_bytes > 0 {
+        let width = if plan.input.needs.whole_bytes > 0 {
             WHOLE_RUNS
         } else {
             (2 * budget.threads / budget.sharers).max(1)
         };
-        self.open
-            .resize_with(self.open.len().max(width.min(plan.runs as usize - done)), Open::default);
+        self.open.resize_with(
+            self.open.len().max(width.min(plan.all_runs() as usize - done)),
+            Open::default,
+        );
         let (place, open) = self
             .open
             .iter_mut()
             .enumerate()
-            .find(|(_, open)| open.running.is_none() && open.position < plan.length)?;
-        let segment =
-            plan.segment(&self.lanes, (done + place) as u32, open.position, open.carry.take());
+            .find(|(_, open)| open.running.is_none() && open.position < plan.input.length)?;
+        let segment = plan.segment(
+            &self.lanes,
+            self.passes_left == 1,
+            (done + place) as u32,
+            open.position,
+            open.carry.take(),
+        );
         open.running = Some(segment.length);
         // The run that is furthest behind goes first.
         Some((
             (open.position, (done + place) as u32),
             piece(
                 simulate_request::Task::Segment(segment),
-                plan.uploaded.clone(),
-                plan.needs.uses_fft,
+                plan.input.recording.clone(),
+                plan.input.needs.uses_fft,
             ),
         ))
     }
@@ -107,21 +116,29 @@ impl Job for Passes {
         let open = &mut self.open[run as usize - self.totals.runs.len()];
         let length = open.running.take().unwrap_or(0);
         open.run.add(&tally, !open.position.is_multiple_of(self.plan.block()));
+        self.totals.add_delays(&tally.delay_counts);
         (open.position, open.carry) = (open.position + length, tally.carry);
         let passes = if self.search.is_some() { PASSES + 1 } else { 1 };
         self.progress = (
             self.progress.0
                 + length as f64
-                    / (self.plan.length as f64 * f64::from(self.plan.runs) * passes as f64),
+                    / (self.plan.input.length as f64
+                        * f64::from(self.plan.all_runs())
+                        * passes as f64),
             false,
         );
-        while let Some(open) = self.open.pop_front_if(|open| open.position == self.plan.length) {
-            self.totals.push(open.run);
+        while let Some(open) =
+            self.open.pop_front_if(|open| open.position == self.plan.input.length)
+        {
+            let (strata, run) = (self.plan.strata.as_ref(), self.totals.runs.len() as u32);
+            let (group, weight) = strata
+                .map_or((0, 1.0), |strata| (strata.group(run), strata.weight(&open.run.bursts)));
+            self.totals.push(open.run, group, weight);
         }
     }
 
     fn next_output(&mut self) -> Option<Self::Output> {
-        if self.passes_left > 0 && self.totals.runs.len() == self.plan.runs as usize {
+        if self.passes_left > 0 && self.totals.runs.len() == self.plan.all_runs() as usize {
             self.passes_left -= 1;
             match &mut self.search {
                 Some(search) if self.passes_left > 0 => search.narrow(&self.totals),
@@ -130,7 +147,7 @@ impl Job for Passes {
                         &self.plan,
                         &self.lanes,
                         &self.totals,
-                        &self.required(),
+                        &self.search.as_ref().map(Search::found).unwrap_or_default(),
                     )));
                 }
             }
@@ -163,19 +180,29 @@ impl Coordinator {
         values: Vec<f64>,
         progress: impl FnMut(f64),
     ) -> Result<QueueResult> {
-        wait(self.start_queue(setup, values)?.0, progress)
+        self.queue_recording(setup, values.into(), progress)
+    }
+
+    /// The same for a recording, whose packets are queued by their times.
+    pub fn queue_recording(
+        &self,
+        setup: QueueSetup,
+        recording: Recording,
+        progress: impl FnMut(f64),
+    ) -> Result<QueueResult> {
+        wait(self.start_queue(setup, recording)?.0, progress)
     }
 
     /// Checks the setup, and gives the job with the memory that its whole traces and totals will take.
     pub(crate) fn start_queue(
         &self,
         setup: QueueSetup,
-        values: Vec<f64>,
+        recording: Recording,
     ) -> Result<(Updates<QueueResult>, u64)> {
-        check_values(&values, 0)?;
-        let plan = Plan::new(setup, values, self.limits.work)?;
-        let (bytes, uses_fft) = (WHOLE_RUNS as u64 * plan.needs.whole_bytes, plan.needs.uses_fft);
-        let stays_here = bytes > 0 || !plan.uploaded.is_empty();
+        let plan = Plan::new(setup, recording, self.limits.work)?;
+        let (bytes, uses_fft) =
+            (WHOLE_RUNS as u64 * plan.input.needs.whole_bytes, plan.input.needs.uses_fft);
+        let stays_here = bytes > 0 || plan.input.generator.is_none();
         let bytes = bytes + plan.totals_bytes();
         Ok((self.answer(Passes::new(plan), stays_here, uses_fft), bytes))
     }

@@ -7,6 +7,7 @@ use crate::cancel::Cancellation;
 use crate::check::{self, Plain, rounded};
 use crate::error::{Error, Result};
 use crate::format::units::Bin;
+use crate::proto::Unit;
 
 /// How many rows early a row may come and still be put in its place.
 const REORDER: usize = 1 << 16;
@@ -24,6 +25,8 @@ pub struct Assembler<'a> {
     pub place_name: &'static str,
     /// `None` if the amounts of rows with times are not sizes.
     pub size_unit: Option<SizeUnit>,
+    /// Whether the user said so.
+    has_unit: bool,
     wants_bytes: bool,
     cancellation: Cancellation,
     /// Whether times are gaps, and their running sum.
@@ -32,7 +35,7 @@ pub struct Assembler<'a> {
     bin: Bin,
     /// The open bin's sum, and how many slots or rows are in it.
     open: (f64, u64),
-    waiting: VecDeque<(i128, f64)>,
+    waiting: VecDeque<(i128, f64, Option<f64>)>,
     /// The first and the latest time passed on, and the end of the open bin of time.
     times: Option<[i128; 3]>,
     reordered: u64,
@@ -51,6 +54,7 @@ impl<'a> Assembler<'a> {
             reading: Reading::default(),
             place_name: "line",
             size_unit: options.size_unit.or(Some(SizeUnit::Bytes)),
+            has_unit: options.size_unit.is_some(),
             wants_bytes: options.wants_bytes,
             cancellation: options.cancellation.clone(),
             has_gaps: false,
@@ -80,7 +84,8 @@ impl<'a> Assembler<'a> {
         self.reading.rows += 1;
         let (Row::Value(amount)
         | Row::Run { level: amount, .. }
-        | Row::Packet { size: amount, .. }) = row;
+        | Row::Packet { size: amount, .. }
+        | Row::Request { size: amount, .. }) = row;
         if !(-1e100..=1e100).contains(&amount) {
             return Err(self.error(
                 place,
@@ -96,7 +101,8 @@ impl<'a> Assembler<'a> {
             amount
         };
         match (row, self.bin) {
-            (Row::Packet { time_ns, .. }, _) => self.push_packet(place, time_ns, amount),
+            (Row::Packet { time_ns, .. }, _) => self.push_packet(place, time_ns, amount, None),
+            (Row::Request { time_ns, output, .. }, _) => self.push_packet(place, time_ns, amount, Some(output)),
             (_, Bin::Nanoseconds(_)) => Err(Error::invalid("bin", "it is a time, but the rows have no times; give a number of rows, or --time-column")),
             (Row::Run { duration, .. }, Bin::Slots(width)) if u128::from(duration / width) > LONGEST_STRETCH => {
                 Err(self.error(place, format!("a run of {duration} slots is too long to measure slot by slot; give a wider --bin")))
@@ -117,7 +123,13 @@ impl<'a> Assembler<'a> {
         Ok(())
     }
 
-    fn push_packet(&mut self, place: u64, mut time_ns: i128, size: f64) -> Result<()> {
+    fn push_packet(
+        &mut self,
+        place: u64,
+        mut time_ns: i128,
+        size: f64,
+        output: Option<f64>,
+    ) -> Result<()> {
         if self.has_gaps {
             self.clock_ns += time_ns;
             time_ns = self.clock_ns;
@@ -133,16 +145,18 @@ impl<'a> Assembler<'a> {
         }
         if time_ns < latest {
             self.reordered += 1;
-            self.waiting
-                .insert(self.waiting.partition_point(|row| row.0 <= time_ns), (time_ns, size));
+            self.waiting.insert(
+                self.waiting.partition_point(|row| row.0 <= time_ns),
+                (time_ns, size, output),
+            );
         } else {
-            self.waiting.push_back((time_ns, size));
+            self.waiting.push_back((time_ns, size, output));
         }
         if self.waiting.len() > REORDER { self.pass_on_oldest() } else { Ok(()) }
     }
 
     fn pass_on_oldest(&mut self) -> Result<()> {
-        let Some((time_ns, size)) = self.waiting.pop_front() else { return Ok(()) };
+        let Some((time_ns, size, output)) = self.waiting.pop_front() else { return Ok(()) };
         let (Bin::Slots(width) | Bin::Nanoseconds(width)) = self.bin;
         let [first, _, mut border] =
             self.times.unwrap_or([time_ns, time_ns, time_ns + i128::from(width)]);
@@ -151,7 +165,11 @@ impl<'a> Assembler<'a> {
             let too_long = |_| {
                 Error::invalid("time_unit", "the rows last over 584 years; give the right unit")
             };
-            timed(Timed { time_ns: (time_ns - first).try_into().map_err(too_long)?, size })?;
+            timed(Timed {
+                time_ns: (time_ns - first).try_into().map_err(too_long)?,
+                size,
+                output,
+            })?;
         } else if let Bin::Nanoseconds(_) = self.bin {
             while time_ns >= border {
                 let (sum, _) = std::mem::take(&mut self.open);
@@ -191,6 +209,12 @@ impl<'a> Assembler<'a> {
             self.note(format!("{} of them put back in order of time", self.reordered));
         }
         self.note_rate();
+        self.reading.unit = match self.size_unit {
+            _ if self.times.is_none() && !self.has_unit => Unit::Unspecified,
+            Some(SizeUnit::Bits) if !self.wants_bytes => Unit::Bits,
+            Some(_) => Unit::Bytes,
+            None => Unit::Other,
+        };
         let values = self.reading.values;
         match self.bin {
             _ if self.timed.is_some() && self.times.is_some() => {}

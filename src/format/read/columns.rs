@@ -29,6 +29,12 @@ pub enum Layout {
         unit: TimeUnit,
         size: usize,
     },
+    Requests {
+        time: usize,
+        unit: TimeUnit,
+        input: usize,
+        output: usize,
+    },
     /// Times alone, each standing for a packet of this size.
     Times {
         time: usize,
@@ -61,6 +67,11 @@ impl Layout {
             Self::Packets { time, unit, size } => {
                 Row::Packet { time_ns: fields.time(time, unit)?, size: fields.real(size)? }
             }
+            Self::Requests { time, unit, input, output } => Row::Request {
+                time_ns: fields.time(time, unit)?,
+                size: fields.real(input)?,
+                output: fields.real(output)?,
+            },
             Self::Times { time, unit, size } => {
                 Row::Packet { time_ns: fields.time(time, unit)?, size }
             }
@@ -70,7 +81,13 @@ impl Layout {
 
 impl Column {
     fn words(&self) -> Vec<String> {
-        let name = self.name.as_deref().unwrap_or_default().to_lowercase().replace(['µ', 'μ'], "u");
+        let name = self
+            .name
+            .as_deref()
+            .unwrap_or_default()
+            .replace("Tokens", " tokens")
+            .to_lowercase()
+            .replace(['µ', 'μ'], "u");
         name.split(|letter: char| !letter.is_ascii_alphanumeric())
             .filter(|word| !word.is_empty())
             .map(String::from)
@@ -139,7 +156,9 @@ const OTHER_SIZE_UNITS: &[&str] = &[
     "throughput",
 ];
 /// What is counted, unless the name also says bytes or bits, as `byte_count` does.
-const COUNTED: &[&str] = &["packets", "pkts", "cells", "count", "counts"];
+const COUNTED: &[&str] = &["packets", "pkts", "cells", "count", "counts", "tokens"];
+const INPUTS: &[&str] = &["input", "context", "prompt", "prefill", "request"];
+const OUTPUTS: &[&str] = &["output", "generated", "completion", "decode", "response"];
 
 /// Refuses a column of times that gives no unit that we know, and is plainly not in seconds.
 fn check_seconds(columns: &[Column], index: usize) -> Result<()> {
@@ -270,7 +289,17 @@ pub fn choose(columns: &[Column], options: &Options, rows: &mut Assembler<'_>) -
         })
         .collect();
     let only_other = if let [only] = others[..] { Some(only) } else { None };
+    let of_request = |names| {
+        others.iter().copied().find(|&index| {
+            columns[index].is_called(names)
+                && columns[index].is_called(&["tokens", "length", "len", "size"])
+        })
+    };
+    let request = of_request(INPUTS)
+        .zip(of_request(OUTPUTS))
+        .filter(|(input, _)| given_size.is_none_or(|size| size == *input));
     let size = given_size
+        .or(request.map(|(input, _)| input))
         .or(called(SIZES, time))
         .or(known.map(|known| known.3))
         .or(called(AMOUNTS, time))
@@ -283,6 +312,9 @@ pub fn choose(columns: &[Column], options: &Options, rows: &mut Assembler<'_>) -
     let unit = |time: usize| known_unit(time).unwrap_or(TimeUnit::S);
     let layout = match (time, size) {
         (None, Some(size)) => Layout::Values(size),
+        (Some(time), _) if let Some((input, output)) = request => {
+            Layout::Requests { time, unit: unit(time), input, output }
+        }
         (Some(time), Some(size)) => Layout::Packets { time, unit: unit(time), size },
         (Some(time), None) if others.is_empty() => {
             Layout::Times { time, unit: unit(time), size: 1.0 }
@@ -297,7 +329,9 @@ pub fn choose(columns: &[Column], options: &Options, rows: &mut Assembler<'_>) -
     };
 
     let usual_unit = known.map_or(SizeUnit::Bytes, |known| known.4);
-    rows.size_unit = options.size_unit.or_else(|| columns[size?].size_unit(usual_unit));
+    rows.size_unit = options
+        .size_unit
+        .or_else(|| columns[size?].size_unit(usual_unit).filter(|_| request.is_none()));
     if options.wants_bytes && time.is_some() && rows.size_unit.is_none() {
         return Err(not_sizes(size.map(|size| label(columns, size))));
     }

@@ -22,6 +22,7 @@ use super::text::{self, Input};
 pub use super::units::Bin;
 use crate::cancel::Cancellation;
 use crate::error::{Error, Result};
+use crate::proto::Unit;
 use assemble::Assembler;
 
 /// A kind of input file.
@@ -117,6 +118,7 @@ enum Row {
     Value(f64),
     Run { level: f64, duration: u64 },
     Packet { time_ns: i128, size: f64 },
+    Request { time_ns: i128, size: f64, output: f64 },
 }
 
 /// How a file was read.
@@ -137,6 +139,8 @@ pub struct Reading {
     pub bits_per_second: Option<f64>,
     /// The time that each value covers: a bin, or the mean gap between rows.
     pub value_ns: Option<f64>,
+    /// What the values count, as far as the file or the options say.
+    pub unit: Unit,
 }
 
 /// Takes the next values of the series.
@@ -148,6 +152,8 @@ pub(crate) struct Timed {
     /// Nanoseconds since the first row.
     pub time_ns: u64,
     pub size: f64,
+    /// For a request, the size of its output.
+    pub output: Option<f64>,
 }
 
 pub(crate) type TimedRows<'a> = &'a mut dyn FnMut(Timed) -> Result<()>;

@@ -1,9 +1,9 @@
 //! A measured series, alone or beside its synthetic twin.
 
 use super::plot::{Axis, Mark, Plot};
-use super::{Heading, Table, escape, page, row, table_html};
+use super::{Heading, NONE, Table, escape, filled, page, row, table_html, twins};
 use crate::check::rounded;
-use crate::proto::{AnalyzeResponse, HurstEstimate, HurstEstimates};
+use crate::proto::{AnalyzeResponse, FitResponse, HurstEstimate, HurstEstimates};
 
 /// A series under a name, with the factor that brings its values into the page's unit.
 pub struct Shown<'a> {
@@ -18,7 +18,29 @@ impl Shown<'_> {
     }
 }
 
-pub fn moments(series: &[Shown<'_>]) -> Table {
+/// The one H, or why there is none.
+pub fn answer(measured: &AnalyzeResponse) -> Option<String> {
+    let found = |found: &HurstEstimate| {
+        format!(
+            "H is {:.2}, with a 95% interval of {:.2} to {:.2}, over scales of {:.0} to {:.0} values.",
+            found.estimate, found.low, found.high, found.finest_scale, found.coarsest_scale
+        )
+    };
+    measured
+        .consensus
+        .as_ref()
+        .map(found)
+        .or(Some(measured.withheld.clone()).filter(|why| !why.is_empty()))
+}
+
+/// The single estimators are shown if there is an H, or if they `are_asked` for.
+pub fn tables(series: &[Shown<'_>], are_asked: bool) -> Vec<Table> {
+    let estimates =
+        (are_asked || series[0].measured.withheld.is_empty()).then(|| estimates(series));
+    filled([moments(series)].into_iter().chain(estimates))
+}
+
+fn moments(series: &[Shown<'_>]) -> Table {
     let line = |name: &str, of: &dyn Fn(&Shown<'_>) -> Option<f64>| {
         let fields = series
             .iter()
@@ -43,13 +65,17 @@ pub fn moments(series: &[Shown<'_>]) -> Table {
 }
 
 /// The first series' estimates in full, and beside them those of the others.
-pub fn estimates(series: &[Shown<'_>]) -> Table {
+fn estimates(series: &[Shown<'_>]) -> Table {
     let mut table = vec![row([&"estimator", &"H", &"95% interval", &"scales"])];
     table[0].extend(series[1..].iter().map(|shown| format!("H, {}", shown.name)));
     for (method, (name, _)) in HurstEstimates::default().named().into_iter().enumerate() {
         let Some(found) = series[0].hurst(method) else { continue };
         let (interval, scales) = (
-            format!("{:.3} to {:.3}", found.low, found.high),
+            if found.low.is_nan() {
+                NONE.into()
+            } else {
+                format!("{:.3} to {:.3}", found.low, found.high)
+            },
             format!("{:.0} to {:.0}", found.finest_scale, found.coarsest_scale),
         );
         let others = series[1..].iter().map(|shown| {
@@ -112,12 +138,12 @@ fn excerpt(series: &[Shown<'_>], index: usize) -> String {
     plot.html()
 }
 
-/// `spec` is the text of a fitted spec, if there is one.
+/// `fitted` is the fit that made the second series, if there is one.
 pub fn html(
     heading: &Heading<'_>,
     series: &[Shown<'_>],
     warnings: &[String],
-    spec: Option<&str>,
+    fitted: Option<&FitResponse>,
 ) -> String {
     let mut correlation =
         Plot::new("Autocorrelation", Axis::Log("lag"), Axis::Linear("correlation"));
@@ -149,11 +175,33 @@ pub fn html(
         correlation.html(),
         marginal.html(),
     ];
-    let tables = vec![table_html(&moments(series)), table_html(&estimates(series))];
-    let spec = spec.map(|text| format!("<pre>{}</pre>", escape(text))).into_iter().collect();
+    let answer = Vec::from_iter(
+        answer(series[0].measured).map(|answer| format!("<p>{}</p>", escape(&answer))),
+    );
+    let tables = tables(series, false).iter().map(table_html).collect();
+    let queues = fitted
+        .iter()
+        .flat_map(|fitted| {
+            twins::plots(fitted)
+                .into_iter()
+                .chain(twins::tables(fitted).iter().map(table_html).collect::<Vec<_>>())
+        })
+        .collect();
+    let spec = fitted
+        .and_then(|fitted| fitted.spec.as_ref())
+        .map(|spec| format!("<pre>{}</pre>", escape(&spec.to_toml())))
+        .into_iter()
+        .collect();
     page(
         heading,
         warnings,
-        &[tables, (0..4).map(|index| excerpt(series, index)).collect(), plots, spec],
+        &[
+            queues,
+            answer,
+            tables,
+            (0..4).map(|index| excerpt(series, index)).collect(),
+            plots,
+            spec,
+        ],
     )
 }

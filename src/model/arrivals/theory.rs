@@ -2,6 +2,7 @@
 
 use super::ArrivalModel;
 use crate::model::Theory;
+use crate::model::bursts::Bursts;
 use crate::model::theory::named;
 use crate::trace::Span;
 use crate::trace::arrivals::Kind;
@@ -91,6 +92,16 @@ impl Theory for ArrivalModel {
 
     fn standard_error_over(&self, span: Span) -> f64 {
         self.error_at(span.length(), self.profile.mean_over(span))
+    }
+
+    fn bursts(&self) -> Vec<Bursts> {
+        let factor = self.volume_scale() / f64::from(self.settings.senders()).sqrt();
+        self.volumes
+            .theory()
+            .bursts()
+            .into_iter()
+            .map(|bursts| bursts.roughly_scaled(factor))
+            .collect()
     }
 
     fn derived(&self) -> Vec<(String, f64)> {

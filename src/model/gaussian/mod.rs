@@ -226,6 +226,11 @@ impl Theory for Gaussian {
             .map_or(unit * self.variance().sqrt(), |attenuation| attenuation.spread(unit, length))
     }
 
+    fn is_gaussian(&self) -> bool {
+        let is_exact = !matches!(self.sampler, Sampler::Whole { method: Method::Paxson, .. });
+        is_exact && matches!(self.scale, Scale::Linear { .. })
+    }
+
     fn derived(&self) -> Vec<(String, f64)> {
         let mut values = self.process.derived();
         values.extend(self.attenuation().iter().flat_map(Attenuation::derived));

@@ -88,11 +88,12 @@ impl Bands {
 
     /// Calls `take` with batches of the starts and ends of holding times, as offsets cut to `span`.
     /// A holding time that misses the span has an end equal to its start.
-    pub fn visit(&self, span: Span, mut take: impl FnMut(&[u64], &[u64])) {
+    /// Those under `shortest` slots may be left out.
+    pub fn visit(&self, span: Span, shortest: u64, mut take: impl FnMut(&[u64], &[u64])) {
         let (start, end) = (span.start as i64, span.end as i64);
         let mut batch =
             Batch { buckets: [0; BATCH], places: [0; BATCH], lengths: [0; BATCH], len: 0 };
-        for band in &self.bands {
+        for band in self.bands.iter().filter(|band| band.longest >= shortest) {
             for bucket in (start + 1 - band.longest as i64) >> band.bucket_bits
                 ..=(end - 1) >> band.bucket_bits
             {

@@ -7,7 +7,8 @@
 
 mod bands;
 
-use super::theory::{named, stable_scale, variance_of_mean};
+use super::bursts::Bursts;
+use super::theory::{named, variance_of_mean};
 use super::{Cost, Entry, Model, Theory, Values};
 use crate::error::Result;
 use crate::numeric::simd::kernel;
@@ -119,7 +120,7 @@ impl HoldingTimes {
         for tile in span.tiles(self.tile_length()) {
             bursts.clear();
             bursts.resize(self.bands.eternal as usize, burst(0, tile.length()));
-            self.bands.visit(tile, |starts, ends| {
+            self.bands.visit(tile, 1, |starts, ends| {
                 let mut count = bursts.len();
                 bursts.resize(count + starts.len(), 0);
                 for (&start, &end) in starts.iter().zip(ends) {
@@ -147,7 +148,7 @@ impl HoldingTimes {
             sink.check_cancelled()?;
         }
         let within = &mut steps[lead..];
-        self.bands.visit(span, |starts, ends| {
+        self.bands.visit(span, 1, |starts, ends| {
             for (&start, &end) in starts.iter().zip(ends) {
                 within[start as usize] = within[start as usize].wrapping_add(1);
                 within[end as usize] = within[end as usize].wrapping_sub(1);
@@ -211,15 +212,27 @@ impl Theory for HoldingTimes {
     }
 
     fn standard_error(&self, length: u64) -> f64 {
-        let (n, arrivals) = (length as f64, self.rate * length as f64);
-        let normal = (self.mean() * variance_of_mean(length, |lag| self.correlation(lag))).sqrt();
-        self.distribution.map_or(normal, |distribution| {
-            normal.min(
-                stable_scale(distribution.shape, distribution.scale, arrivals)
-                    .hypot(distribution.mean * arrivals.sqrt())
-                    / n,
-            )
-        })
+        (self.mean() * variance_of_mean(length, |lag| self.correlation(lag))).sqrt()
+    }
+
+    fn usual_range(&self, span: Span) -> Option<[f64; 2]> {
+        let [below, above] =
+            self.bursts().first()?.reach(span.length()).map(|reach| reach / span.length() as f64);
+        Some([self.mean() - below, self.mean() + above])
+    }
+
+    fn cumulant(&self, tilt: f64) -> Option<f64> {
+        self.distribution.is_none().then(|| self.rate * libm::expm1(tilt))
+    }
+
+    fn bursts(&self) -> Vec<Bursts> {
+        Vec::from_iter(self.distribution.map(|tail| Bursts {
+            rate: self.rate,
+            tail,
+            longest: None,
+            height: 1.0,
+            is_exact: true,
+        }))
     }
 
     fn derived(&self) -> Vec<(String, f64)> {
@@ -259,5 +272,25 @@ impl Model for Occupancy {
 
     fn render(&self, span: Span, _: Entry<'_>, sink: &mut dyn Sink) -> Result<()> {
         self.holding_times.render(span, sink)
+    }
+
+    fn long_bursts(&self, span: Span, shortest: u64) -> Option<Vec<u64>> {
+        let HoldingTimes { bands, distribution: Some(_), .. } = &self.holding_times else {
+            return None;
+        };
+        if shortest <= self.holding_times.longest_table() as u64 {
+            return None;
+        }
+        let mut overlaps = vec![span.length(); bands.eternal as usize];
+        bands.visit(span, shortest, |starts, ends| {
+            overlaps.extend(
+                starts
+                    .iter()
+                    .zip(ends)
+                    .map(|(start, end)| end - start)
+                    .filter(|&overlap| overlap >= shortest),
+            )
+        });
+        Some(overlaps)
     }
 }

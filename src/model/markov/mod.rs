@@ -23,6 +23,14 @@ pub fn build(spec: &mut proto::Markov, context: &Context) -> Result<Box<dyn Mode
     Ok(Box::new(Markov::new(spec, context.key)?))
 }
 
+/// The larger eigenvalue, less one, of a chain whose ON state is weighed by `1 + extra`.
+pub fn growth(p_on: f64, p_off: f64, extra: f64) -> f64 {
+    // It solves x^2 + b x = c, taken in the form that does not cancel.
+    let (b, c) = (p_on + p_off - (1.0 - p_off) * extra, p_on * extra);
+    let root = (b * b + 4.0 * c).sqrt();
+    if b > 0.0 { 2.0 * c / (root + b) } else { (root - b) / 2.0 }
+}
+
 impl Markov {
     pub fn new(spec: &mut proto::Markov, key: crate::random::Key) -> Result<Self> {
         let chain = Chain {
@@ -166,6 +174,13 @@ impl Theory for Markov {
             2.0 * memory / gap * (1.0 - (1.0 - memory.powf(n)) / (n * gap))
         };
         (self.variance() * (1.0 + self.chain_share() * sum).max(0.0) / n).sqrt()
+    }
+
+    /// From the larger eigenvalue of one source's transitions, with each cell weighed by `exp(tilt)`.
+    fn cumulant(&self, tilt: f64) -> Option<f64> {
+        let (Chain { p_on, p_off, sources, .. }, extra) =
+            (self.chain, self.emit * libm::expm1(tilt));
+        Some(sources as f64 * libm::log1p(growth(p_on, p_off, extra)))
     }
 
     fn derived(&self) -> Vec<(String, f64)> {

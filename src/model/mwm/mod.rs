@@ -1,8 +1,8 @@
 //! The multifractal wavelet model (Riedi, Crouse, Ribeiro and Baraniuk, 1999).
 
 pub mod splits;
-mod theory;
-pub mod tree;
+pub mod theory;
+mod tree;
 
 use std::sync::Arc;
 

@@ -3,8 +3,10 @@
 use super::OnOff;
 use crate::check::rounded;
 use crate::model::Theory;
-use crate::model::theory::{named, stable_scale, variance_of_mean};
+use crate::model::bursts::Bursts;
+use crate::model::theory::{named, variance_of_mean};
 use crate::random::period::{Distribution, Period};
+use crate::trace::Span;
 
 /// The tail index of a period that has no longest value.
 fn open_shape(period: &Period) -> Option<f64> {
@@ -14,20 +16,11 @@ fn open_shape(period: &Period) -> Option<f64> {
     }
 }
 
-/// The typical error in the sum of `count` periods.
-fn standard_error_of_sum(period: &Period, count: f64) -> f64 {
-    match period.distribution {
-        Distribution::Geometric { .. } => (count * period.mean * (period.mean - 1.0)).sqrt(),
-        Distribution::Heavy { tail, longest, .. } => {
-            let stable = stable_scale(tail.shape, tail.scale, count);
-            // Summing P(residual > k) over all k gives E[S^2] / E[S].
-            let normal = longest.map_or(f64::INFINITY, |_| {
-                let far = 1 << 60;
-                let ratio = far as f64 * variance_of_mean(far, |k| period.residual_beyond(k));
-                (count * period.mean * (ratio - period.mean).max(0.0)).sqrt()
-            });
-            stable.min(normal)
-        }
+impl OnOff {
+    /// One kind of period as if it started at Poisson times, which overstates its variation a little.
+    fn periods(&self, period: &Period, height: f64) -> Option<Bursts> {
+        let Distribution::Heavy { tail, longest, .. } = period.distribution else { return None };
+        Some(Bursts { rate: self.burst_rate(), tail, longest, height, is_exact: longest.is_none() })
     }
 }
 
@@ -65,20 +58,26 @@ impl Theory for OnOff {
         r
     }
 
-    /// The standard deviation where many bursts overlap; elsewhere the smaller stable-distribution
-    /// spread, since the standard deviation then comes from bursts that few traces hold.
     fn standard_error(&self, length: u64) -> f64 {
-        let (p, n) = (self.on_share(), length as f64);
+        let p = self.on_share();
         let r = |k| (1.0 - p) * self.on.residual_beyond(k) + p * self.off.residual_beyond(k);
-        let normal = (self.variance() * variance_of_mean(length, r)).sqrt();
-        let bursts = self.burst_rate() * n;
-        // Until sources have been through a cycle, their bursts start as a Poisson process.
-        let starts = if n < self.off.typical_least() {
-            self.on.mean * bursts.sqrt()
-        } else {
-            p * standard_error_of_sum(&self.off, bursts)
+        (self.variance() * variance_of_mean(length, r)).sqrt()
+    }
+
+    fn usual_range(&self, span: Span) -> Option<[f64; 2]> {
+        let (p, length) = (self.on_share(), span.length());
+        let reach = |bursts: Bursts| {
+            bursts.reach(length).map(|reach| reach * bursts.height / length as f64)
         };
-        normal.min(((1.0 - p) * standard_error_of_sum(&self.on, bursts)).hypot(starts) / n)
+        let [on_below, on_above] = self.periods(&self.on, 1.0 - p).map(reach)?;
+        // The sum of geometric OFF periods is nearly normal.
+        let of_geometric = 2.0 * p * self.off.mean * (self.burst_rate() / length as f64).sqrt();
+        let [off_below, off_above] = self.periods(&self.off, p).map_or([of_geometric; 2], reach);
+        Some([self.mean() - on_below.hypot(off_above), self.mean() + on_above.hypot(off_below)])
+    }
+
+    fn bursts(&self) -> Vec<Bursts> {
+        Vec::from_iter(self.periods(&self.on, 1.0 - self.on_share()))
     }
 
     fn derived(&self) -> Vec<(String, f64)> {

@@ -7,7 +7,8 @@
 use std::ops::{Range, RangeInclusive};
 use std::sync::OnceLock;
 
-use super::{Event, Sampler};
+use super::conditioned::Crossings;
+use super::{Conditioned, Event, Sampler};
 use crate::check::{self, between};
 use crate::error::{Error, Result};
 use crate::model::gaussian::Process;
@@ -16,6 +17,7 @@ use crate::numeric::simd::kernel;
 use crate::numeric::solve::minimum;
 use crate::numeric::special::normal_tail;
 use crate::proto::EstimateOverflowRequest;
+use crate::random::key::uniform;
 use crate::random::{Key, normal};
 
 /// The longest horizon. Its weights take 256 MiB.
@@ -34,6 +36,8 @@ pub struct Shifted {
     /// The standard deviation of the sum of each number of slots, from one.
     std_devs: Vec<f64>,
     predictor: OnceLock<Option<Predictor>>,
+    /// For sources with a negative correlation at some lag.
+    crossings: Option<Crossings>,
 }
 
 struct Predictor {
@@ -117,8 +121,18 @@ impl Shifted {
             variance += growth;
             f64::sqrt(variance.max(1e-300))
         };
-        let std_devs = covariance[..event.horizon as usize].iter().map(std_dev).collect();
-        Ok(Self { event, processes, repeats, covariance, std_devs, predictor: OnceLock::new() })
+        let std_devs: Vec<f64> = covariance[..event.horizon as usize].iter().map(std_dev).collect();
+        let swings_back = covariance.iter().any(|&lagged| lagged < -1e-9 * covariance[0]);
+        let crossings = swings_back.then(|| Crossings::new(event, &std_devs));
+        Ok(Self {
+            event,
+            processes,
+            repeats,
+            covariance,
+            std_devs,
+            predictor: OnceLock::new(),
+            crossings,
+        })
     }
 
     /// The slot in which the sum is likeliest to be over `buffer`, and by how many standard deviations it must stray.
@@ -130,12 +144,23 @@ impl Shifted {
         distances.min_by(|a, b| a.1.total_cmp(&b.1)).expect("the horizon is at least 1")
     }
 
-    /// Runs the replications of one group of lanes, and gives each one's crossing.
+    fn predictor(&self) -> Result<&Predictor> {
+        let predictor = self.predictor.get_or_init(|| Predictor::new(&self.covariance)).as_ref();
+        predictor.ok_or_else(|| {
+            Error::invalid(
+                "hurst",
+                "the sources are all but predictable, so Hosking's recursion breaks down",
+            )
+        })
+    }
+
+    /// Runs the replications of one group of lanes, and gives each one's crossing of `buffer`.
+    /// Their unshifted values are left in `paths`, as far as any had to go.
     fn run_lanes(
         &self,
         predictor: &Predictor,
         key: Key,
-        shift: f64,
+        [shift, buffer]: [f64; 2],
         group: u64,
         paths: &mut [[f64; LANES]],
     ) -> [Option<(u64, f64)>; LANES] {
@@ -160,12 +185,12 @@ impl Shifted {
                     sums[lane] += paths[slot][lane] + shift;
                     log_weights[lane] -= u * (z + u / 2.0);
                 }
-                for lane in (0..LANES).filter(|&lane| sums[lane] > self.event.buffer) {
+                for lane in (0..LANES).filter(|&lane| sums[lane] > buffer) {
                     crossings[lane] = Some((slot as u64 + 1, log_weights[lane]));
                 }
                 // A lane that has crossed is sent where it cannot cross again.
                 sums.iter_mut()
-                    .filter(|sum| **sum > self.event.buffer)
+                    .filter(|sum| **sum > buffer)
                     .for_each(|sum| *sum = f64::NEG_INFINITY);
             }
             if sums.iter().all(|sum| sum.is_infinite()) {
@@ -190,6 +215,10 @@ impl Sampler for Shifted {
     fn cost(&self) -> f64 {
         let slots = self.event.horizon as f64;
         slots * (8.0 + 0.04 * slots)
+    }
+
+    fn conditioned(&self) -> Option<&dyn Conditioned> {
+        self.crossings.as_ref().map(|_| self as _)
     }
 
     fn log_scale(&self) -> f64 {
@@ -220,19 +249,13 @@ impl Sampler for Shifted {
         replications: Range<u64>,
         hit: &mut dyn FnMut(u64, f64),
     ) -> Result<()> {
-        let predictor = self.predictor.get_or_init(|| Predictor::new(&self.covariance)).as_ref();
-        let predictor = predictor.ok_or_else(|| {
-            Error::invalid(
-                "hurst",
-                "the sources are all but predictable, so Hosking's recursion breaks down",
-            )
-        })?;
+        let predictor = self.predictor()?;
         let mut paths = crate::numeric::fft::Aligned::zeros(self.covariance.len() * LANES / 2);
         for group in replications.start / super::LANES..replications.end.div_ceil(super::LANES) {
             let crossings = (group * super::LANES..).zip(self.run_lanes(
                 predictor,
                 key,
-                shift,
+                [shift, self.event.buffer],
                 group,
                 bytemuck::cast_slice_mut(&mut paths),
             ));
@@ -240,6 +263,37 @@ impl Sampler for Shifted {
                 .filter(|(number, _)| replications.contains(number))
                 .filter_map(|(_, crossing)| crossing)
                 .for_each(|(slot, weight)| hit(slot, weight));
+        }
+        Ok(())
+    }
+}
+
+impl Conditioned for Shifted {
+    fn replicate(
+        &self,
+        key: Key,
+        replications: Range<u64>,
+        hit: &mut dyn FnMut(u64, f64),
+    ) -> Result<()> {
+        let (predictor, crossings) =
+            (self.predictor()?, self.crossings.as_ref().expect("it is offered only then"));
+        let mut paths = vec![[0.0; LANES]; self.covariance.len()];
+        for group in replications.start / super::LANES..replications.end.div_ceil(super::LANES) {
+            self.run_lanes(predictor, key, [-self.event.service, f64::INFINITY], group, &mut paths);
+            for (lane, number) in (0..LANES)
+                .zip(group * super::LANES..)
+                .filter(|(_, number)| replications.contains(number))
+            {
+                let running = |sum: &mut f64, values: &[f64; LANES]| {
+                    *sum += values[lane];
+                    Some(*sum)
+                };
+                let sums: Vec<f64> =
+                    paths[..self.event.horizon as usize].iter().scan(0.0, running).collect();
+                let (slot, log_weight) =
+                    crossings.cross(&sums, key.child(0).block(0, number).map(uniform));
+                hit(slot, log_weight);
+            }
         }
         Ok(())
     }

@@ -12,7 +12,7 @@ use super::{Event, Sampler};
 use crate::check::{Plain, rounded};
 use crate::error::{Error, Result};
 use crate::model::Theory;
-use crate::model::markov::{Chain, Markov};
+use crate::model::markov::{Chain, Markov, growth};
 use crate::numeric::solve::bisect;
 use crate::proto;
 use crate::random::Key;
@@ -73,10 +73,7 @@ impl Tilted {
     fn twist(&self, tilt: f64) -> Twisted {
         let (Chain { p_on, p_off, .. }, extra) =
             (self.sources.chain, self.sources.emit * expm1(tilt));
-        // The eigenvalue less one solves x^2 + b x = c, taken in the form that does not cancel.
-        let (b, c) = (p_on + p_off - (1.0 - p_off) * extra, p_on * extra);
-        let root = (b * b + 4.0 * c).sqrt();
-        let gain = if b > 0.0 { 2.0 * c / (root + b) } else { (root - b) / 2.0 };
+        let gain = growth(p_on, p_off, extra);
         let favour = (gain + p_on) / (p_on * (1.0 + extra));
         Twisted {
             log_growth: log1p(gain),

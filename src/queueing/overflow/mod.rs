@@ -4,6 +4,7 @@
 //! passes `b` within `k` slots. Paths are drawn from a distribution under which that is common, stopped
 //! at their first crossing, and weighed by their likelihood ratio.
 
+mod conditioned;
 mod gaussian;
 mod markov;
 pub mod results;
@@ -51,6 +52,11 @@ trait Sampler: Send + Sync {
         false
     }
 
+    /// A sampler that conditions each path on a crossing, if no shift is safe for these sources.
+    fn conditioned(&self) -> Option<&dyn Conditioned> {
+        None
+    }
+
     /// Calls `hit` with the slot of the crossing and the log of the weight, for each of these
     /// replications that crosses, in order.
     fn replicate(
@@ -62,12 +68,23 @@ trait Sampler: Send + Sync {
     ) -> Result<()>;
 }
 
+trait Conditioned {
+    /// As [`Sampler::replicate`].
+    fn replicate(
+        &self,
+        key: Key,
+        replications: std::ops::Range<u64>,
+        hit: &mut dyn FnMut(u64, f64),
+    ) -> Result<()>;
+}
+
 /// A request, checked.
 pub struct Query {
     request: EstimateOverflowRequest,
     event: Event,
     sampler: Box<dyn Sampler>,
-    pub shift: f64,
+    /// `None` if the paths are conditioned instead.
+    pub shift: Option<f64>,
     /// The replications to make, or with a target the most.
     pub replications: u64,
 }
@@ -122,7 +139,7 @@ impl Query {
             .iter()
             .try_for_each(|&shift| check::within("sweep", shift, sampler.shifts()).map(drop))?;
         let shift = check::optional("shift", request.shift, sampler.shifts())?
-            .unwrap_or_else(|| sampler.default_shift());
+            .or_else(|| sampler.conditioned().is_none().then(|| sampler.default_shift()));
         Ok(Self { request, event, sampler, shift, replications })
     }
 
@@ -168,7 +185,7 @@ impl Query {
     }
 
     /// Some replications under one shift. Only what decides their paths goes into it.
-    pub fn batch(&self, shift: f64, first: u64, count: u64) -> Batch {
+    pub fn batch(&self, shift: Option<f64>, first: u64, count: u64) -> Batch {
         let query = EstimateOverflowRequest {
             replications: None,
             relative_error: None,
@@ -176,7 +193,13 @@ impl Query {
             sweep: Vec::new(),
             ..self.request.clone()
         };
-        Batch { question: Some(query), shift, first, count }
+        Batch {
+            question: Some(query),
+            shift: shift.unwrap_or(0.0),
+            first,
+            count,
+            is_conditioned: shift.is_none(),
+        }
     }
 }
 
@@ -193,6 +216,7 @@ pub(super) fn run(batch: &Batch) -> Result<BatchTally> {
         hits: vec![0; steps as usize],
         weights: vec![0.0; steps as usize],
         squares: 0.0,
+        step_squares: vec![0.0; steps as usize],
     };
     let mut hit = |slot: u64, log_weight: f64| {
         let (step, weight) = (
@@ -202,9 +226,14 @@ pub(super) fn run(batch: &Batch) -> Result<BatchTally> {
         tally.hits[step] += 1;
         tally.weights[step] += weight;
         tally.squares += weight * weight;
+        tally.step_squares[step] += weight * weight;
     };
     let shift = check::within("shift", batch.shift, query.sampler.shifts())?;
-    query.sampler.replicate(Key::new(request.seed, 0), shift, first..first + count, &mut hit)?;
+    let (key, replications) = (Key::new(request.seed, 0), first..first + count);
+    match query.sampler.conditioned().filter(|_| batch.is_conditioned) {
+        Some(sampler) => sampler.replicate(key, replications, &mut hit)?,
+        None => query.sampler.replicate(key, shift, replications, &mut hit)?,
+    }
     Ok(tally)
 }
 
@@ -214,7 +243,10 @@ pub(super) fn is_answer(batch: &Batch, tally: &BatchTally) -> bool {
     let is_sound = tally
         .weights
         .iter()
+        .chain(&tally.step_squares)
         .chain([&tally.squares])
         .all(|weight| (0.0..f64::INFINITY).contains(weight));
-    (tally.hits.len(), tally.weights.len()) == (steps, steps) && hits <= batch.count && is_sound
+    [tally.hits.len(), tally.weights.len(), tally.step_squares.len()] == [steps; 3]
+        && hits <= batch.count
+        && is_sound
 }

@@ -18,6 +18,9 @@ struct Group {
     occupancy: [f64; WIDTH],
     maximum: [f64; WIDTH],
     at_level: [f64; WIDTH],
+    per_service: [f64; WIDTH],
+    occupancy_squares: [f64; WIDTH],
+    delay_squares: [f64; WIDTH],
 }
 
 #[inline(always)]
@@ -42,6 +45,15 @@ fn step(waiting: f64, arrivals: f64, service: f64, room: f64, buffer: f64) -> [f
     ]
 }
 
+/// What one slot adds to the squared delays of the cells that are `waiting` at its end. A cell
+/// that has r such slots to go adds `2 r - 1`, which over its whole wait sums to the square.
+#[inline(always)]
+fn squared_delay(waiting: f64, service: f64, per_service: f64) -> f64 {
+    const ROUND: f64 = 1.5 * (1u64 << 52) as f64;
+    let full_slots = (waiting * per_service - 0.5 + ROUND) - ROUND;
+    service * full_slots * full_slots + (waiting - full_slots * service) * (2.0 * full_slots + 1.0)
+}
+
 kernel! {
     /// Also writes the first lane's occupancy after each slot.
     fn run(group: &mut Group, arrivals: &[f64], first_lane: &mut [f64]) {
@@ -53,6 +65,8 @@ kernel! {
                 g.served[i] += served;
                 g.lost[i] += lost;
                 g.occupancy[i] += waiting;
+                g.occupancy_squares[i] += waiting * waiting;
+                g.delay_squares[i] += squared_delay(waiting, g.service[i], g.per_service[i]);
                 g.maximum[i] = larger(waiting, g.maximum[i]);
                 g.at_level[i] += if waiting >= g.level[i] { 1.0 } else { 0.0 };
             }
@@ -78,6 +92,7 @@ impl Lanes {
                 if lose_before_service { lane.buffer } else { lane.buffer + lane.service };
             (group.service[i], group.buffer[i], group.level[i]) =
                 (lane.service, lane.buffer, lane.level);
+            group.per_service[i] = 1.0 / lane.service.max(1e-300);
             group.waiting[i] = waiting.get(index).copied().unwrap_or(0.0);
         }
         Self { groups, count: lanes.len(), first_lane: Vec::new() }
@@ -90,6 +105,10 @@ impl Lanes {
         &self.first_lane
     }
 
+    pub fn occupancies(&self) -> impl Iterator<Item = f64> {
+        self.groups.iter().flat_map(|group| group.waiting).take(self.count)
+    }
+
     /// Each lane's totals, and what waits in it.
     pub fn finish(self) -> (Vec<QueueTally>, Vec<f64>) {
         let lane = |index: usize| {
@@ -100,7 +119,9 @@ impl Lanes {
                 occupancy: g.occupancy[i],
                 most: g.maximum[i],
                 at_level: g.at_level[i],
-                offered: 0.0,
+                occupancy_squares: g.occupancy_squares[i],
+                delay_squares: g.delay_squares[i],
+                ..QueueTally::default()
             };
             (tally, g.waiting[i])
         };

@@ -1,4 +1,4 @@
-//! The distribution of an occupancy, on a logarithmic histogram that is exact for whole numbers to 256.
+//! The distribution of an occupancy or a delay, on a logarithmic histogram that is exact for whole numbers to 256.
 
 use crate::proto::HistogramCell;
 
@@ -33,17 +33,21 @@ impl Histogram {
 
     pub fn add(&mut self, occupancies: &[f64]) {
         for run in occupancies.chunk_by(|a, b| *a == 0.0 && *b == 0.0) {
-            let bucket = self.bucket(
-                ((run[0].to_bits() >> SHIFT).saturating_sub(FIRST) as usize).min(BUCKETS - 1),
-            );
-            *bucket = [bucket[0] + run.len() as f64, bucket[1] + run[0]];
+            self.add_weighed(run[0], run.len() as f64);
         }
     }
 
-    pub fn merge(&mut self, buckets: &[HistogramCell]) {
+    #[inline]
+    pub fn add_weighed(&mut self, value: f64, weight: f64) {
+        let bucket = self
+            .bucket(((value.to_bits() >> SHIFT).saturating_sub(FIRST) as usize).min(BUCKETS - 1));
+        *bucket = [bucket[0] + weight, bucket[1] + weight * value];
+    }
+
+    pub fn merge(&mut self, buckets: &[HistogramCell], weight: f64) {
         for other in buckets {
             let bucket = self.bucket(other.index as usize);
-            *bucket = [bucket[0] + other.count, bucket[1] + other.sum];
+            *bucket = [bucket[0] + weight * other.count, bucket[1] + weight * other.sum];
         }
     }
 
@@ -76,5 +80,37 @@ impl Histogram {
             self.to_buckets().iter().filter(|bucket| bucket.index > 0).rev().map(step).collect();
         steps.reverse();
         steps
+    }
+}
+
+/// A distribution over the slots of a run, and its maximum in each block of them.
+pub struct Tail {
+    pub histogram: Histogram,
+    pub maxima: Vec<f64>,
+    block: u64,
+    position: u64,
+}
+
+impl Tail {
+    pub fn new(block: u64, position: u64) -> Self {
+        Self { histogram: Histogram::default(), maxima: Vec::new(), block, position }
+    }
+
+    /// Takes the largest value of each of the next slots.
+    pub fn add_maxima(&mut self, mut occupancies: &[f64]) {
+        while !occupancies.is_empty() {
+            let (head, rest) = occupancies
+                .split_at((self.block - self.position % self.block).min(occupancies.len() as u64)
+                    as usize);
+            let before =
+                if self.position.is_multiple_of(self.block) { None } else { self.maxima.pop() };
+            // Occupancies are never negative, so their bits order as they do.
+            self.maxima.push(f64::from_bits(
+                head.iter()
+                    .map(|value| value.to_bits())
+                    .fold(before.unwrap_or(0.0).to_bits(), u64::max),
+            ));
+            (self.position, occupancies) = (self.position + head.len() as u64, rest);
+        }
     }
 }

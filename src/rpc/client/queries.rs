@@ -16,6 +16,7 @@ use crate::proto::{
     simulate_queue_response,
 };
 use crate::rpc::endpoint::connect;
+use crate::trace::Recording;
 
 use crate::rpc::services::analysis_service_client::AnalysisServiceClient;
 
@@ -27,6 +28,27 @@ pub(crate) type Upload<'a, M> = &'a mut dyn FnMut(M) -> Result<()>;
 
 fn estimators(methods: &[Estimator]) -> Vec<i32> {
     methods.iter().map(|&method| method.into()).collect()
+}
+
+/// A recording in parts that each fit in a message.
+fn parts(recording: &Recording) -> impl Iterator<Item = Recording> {
+    fn part<T: Clone>(column: &[T], first: usize) -> Vec<T> {
+        column[first.min(column.len())..(first + UPLOAD_VALUES).min(column.len())].to_vec()
+    }
+    let Recording { values, times_ns, output_sizes } = recording;
+    let firsts =
+        (0..values.len().max(times_ns.len()).max(output_sizes.len())).step_by(UPLOAD_VALUES);
+    firsts.map(|first| Recording {
+        values: part(values, first),
+        times_ns: part(times_ns, first),
+        output_sizes: part(output_sizes, first),
+    })
+}
+
+impl From<Recording> for FitRequest {
+    fn from(Recording { values, times_ns, output_sizes }: Recording) -> Self {
+        Self { settings: None, values, times_ns, output_sizes }
+    }
 }
 
 impl Client {
@@ -57,11 +79,18 @@ impl Client {
 
     /// Has the server fit a model to `values`.
     pub fn fit(&self, values: &[f64], settings: &FitSettings) -> Result<FitResponse> {
+        self.fit_recording(values.to_vec().into(), settings)
+    }
+
+    /// Has the server fit a model to a recording.
+    pub fn fit_recording(
+        &self,
+        recording: Recording,
+        settings: &FitSettings,
+    ) -> Result<FitResponse> {
         self.fit_upload(|send| {
-            send(FitRequest { settings: Some(settings.clone()), values: Vec::new() })?;
-            values
-                .chunks(UPLOAD_VALUES)
-                .try_for_each(|values| send(FitRequest { settings: None, values: values.to_vec() }))
+            send(FitRequest { settings: Some(settings.clone()), ..FitRequest::default() })?;
+            parts(&recording).try_for_each(|part| send(part.into()))
         })
     }
 
@@ -72,13 +101,23 @@ impl Client {
         values: Vec<f64>,
         progress: impl FnMut(f64),
     ) -> Result<QueueResult> {
+        self.queue_recording(setup, values.into(), progress)
+    }
+
+    /// As [`Coordinator::queue_recording`](crate::Coordinator::queue_recording), on the server.
+    pub fn queue_recording(
+        &self,
+        setup: QueueSetup,
+        recording: Recording,
+        progress: impl FnMut(f64),
+    ) -> Result<QueueResult> {
         use simulate_queue_response::Event;
         let responses = self.upload(
             async |mut client, request| client.simulate_queue(request).await,
             |send| {
-                send(SimulateQueueRequest { setup: Some(setup), values: Vec::new() })?;
-                values.chunks(UPLOAD_VALUES).try_for_each(|values| {
-                    send(SimulateQueueRequest { setup: None, values: values.to_vec() })
+                send(SimulateQueueRequest { setup: Some(setup), ..Default::default() })?;
+                parts(&recording).try_for_each(|Recording { values, times_ns, .. }| {
+                    send(SimulateQueueRequest { setup: None, values, times_ns })
                 })
             },
         )?;

@@ -17,8 +17,8 @@ use crate::proto::{
     FitRequest, FitResponse, GenerateRequest, QueueResult, SimulateQueueRequest,
     SimulateQueueResponse, estimate_overflow_response, simulate_queue_response,
 };
-use crate::queueing::queue::plan::MAX_UPLOADED;
 use crate::rpc::services::analysis_service_server::AnalysisService;
+use crate::trace::Recording;
 
 pub struct Analyses {
     pub backend: Backend,
@@ -110,16 +110,23 @@ impl Analyses {
         call: &mut Call,
         mut messages: Streaming<FitRequest>,
     ) -> Result<FitResponse, Status> {
-        let (mut settings, mut series) = (None, Series::default());
-        while let Some(message) = call.receive(&mut messages).await? {
-            message.settings.as_ref().map_or(Ok(()), fit::check_settings)?;
-            (settings, series) =
-                (message.settings.or(settings), call.add_upload(series, message.values).await?);
+        let (mut given, mut intake) = (None, fit::Intake::default());
+        while let Some(FitRequest { settings, values, times_ns, output_sizes }) =
+            call.receive(&mut messages).await?
+        {
+            settings.as_ref().map_or(Ok(()), fit::check_settings)?;
+            given = settings.or(given);
+            intake = call
+                .blocking(move || {
+                    intake.add(Recording { values, times_ns, output_sizes }).map(|()| intake)
+                })
+                .await?;
+            call.allow_upload(intake.numbers(), intake.peak_bytes())?;
         }
         let ended = call.ended.clone();
         Ok(call
             .blocking(move || {
-                fit::fit_series(&mut series, &settings.unwrap_or_default(), &|| ended.check())
+                fit::fit_intake(intake, &given.unwrap_or_default(), &|| ended.check())
             })
             .await?)
     }
@@ -129,18 +136,13 @@ impl Analyses {
         call: &mut Call,
         mut messages: Streaming<SimulateQueueRequest>,
     ) -> Result<Updates<QueueResult>, Status> {
-        let (mut setup, mut values) = (None, Vec::new());
+        let (mut setup, mut values) = (None, Recording::default());
         while let Some(message) = call.receive(&mut messages).await? {
-            let count = crate::check::within(
-                "values",
-                values.len() + message.values.len(),
-                ..=MAX_UPLOADED,
-            )?;
-            call.allow_upload(count as u64, 8 * count as u64)?;
+            values.append(Recording::timed(message.times_ns, message.values))?;
+            call.allow_upload(values.numbers(), 8 * values.numbers())?;
             setup = message.setup.or(setup);
-            values.extend(message.values);
         }
-        let (coordinator, uploaded) = (self.backend.for_call(call), 8 * values.len() as u64);
+        let (coordinator, uploaded) = (self.backend.for_call(call), 8 * values.numbers());
         let (updates, bytes) = call
             .blocking(move || coordinator.start_queue(setup.unwrap_or_default(), values))
             .await?;

@@ -1,49 +1,22 @@
 """The client."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeGuard
 
-import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from selfsim._connection import Connection, read_certificate
 from selfsim._errors import InvalidArgument, TruncatedStream
 from selfsim._messages import SpecLike, fill, fill_request, message_class, to_dict
 from selfsim._trace import Trace
+from selfsim._units import queue_fields
+from selfsim._upload import columns_of, series, upload
 
-_UPLOAD_VALUES = 1 << 16
 Progress = Callable[[float], object]
 
 
 def _is_spec(source: object) -> TypeGuard[SpecLike]:
     return isinstance(source, str | os.PathLike | Mapping)
-
-
-def _upload(request: Any, values: object) -> Iterator[bytes]:
-    """The request, and then messages that hold only `values`."""
-    if isinstance(values, np.ma.MaskedArray) and np.any(values.mask):
-        raise InvalidArgument("values: some are masked, but a series can have no gaps")
-    if isinstance(values, np.ndarray) and values.dtype.names:
-        raise InvalidArgument('values: they must be numbers, one for each slot; use view="counts"')
-    try:
-        array = np.asarray(values).astype("<f8", casting="same_kind")
-    except (TypeError, ValueError) as error:
-        raise InvalidArgument(
-            f"values: they must be numbers, one for each slot ({error})"
-        ) from None
-    if array.ndim != 1:
-        raise InvalidArgument(f"values: got the shape {array.shape}, but they must be 1-D")
-    tag = request.DESCRIPTOR.fields_by_name["values"].number << 3 | 2
-
-    def messages() -> Iterator[bytes]:
-        yield request.SerializeToString()
-        for start in range(0, len(array), _UPLOAD_VALUES):
-            # Packed doubles are the array's own bytes, after a tag and a three-byte length.
-            data = array[start : start + _UPLOAD_VALUES].tobytes()
-            size = len(data)
-            yield bytes([tag, size & 127 | 128, size >> 7 & 127 | 128, size >> 14]) + data
-
-    return messages()
 
 
 class Client:
@@ -108,26 +81,36 @@ class Client:
             fill_request(request.trace, source, options)
             return self._ask("AnalysisService/Analyze", [request.SerializeToString()])
         fill([request], options)
-        return self._ask("AnalysisService/Analyze", _upload(request, source))
+        return self._ask("AnalysisService/Analyze", upload(request, {"values": series(source)}))
 
-    def fit(self, values: ArrayLike, /, model: str, **options: Any) -> dict[str, Any]:
-        """Fits a model to an array. The result's `spec` can be given to `generate`."""
-        request = message_class("FitRequest")()
+    def fit(self, values: ArrayLike, /, model: str = "", **options: Any) -> dict[str, Any]:
+        """Fits a twin to an array, by default the best. Its `spec` can be given to `generate`.
+
+        Packets or requests are records as `generate` gives them, or sizes with `times_ns=`
+        and perhaps `output_sizes=`.
+        """
+        request, columns = message_class("FitRequest")(), columns_of(values, options)
         fill([request.settings], {"model": model, **options})
-        return self._ask("AnalysisService/Fit", _upload(request, values))
+        return self._ask("AnalysisService/Fit", upload(request, columns))
 
     def queue(
         self, source: SpecLike | ArrayLike, /, *, progress: Progress | None = None, **options: Any
     ) -> dict[str, Any]:
-        """Loss, occupancy and delay for a model or an array, given `service` and `buffers`."""
-        request = message_class("SimulateQueueRequest")()
+        """Loss, occupancy and delay for a model or an array, given `service` and `buffers`.
+
+        Those may have units, as in `service="1Gbps", buffers=["1MB", "10ms", "100packets"]`.
+        An array is a series, or packets as for `fit`.
+        """
+        request, options = message_class("SimulateQueueRequest")(), queue_fields(options)
         messages: Iterable[bytes]
         if _is_spec(source):
             fill_request(request.setup, source, options)
             messages = [request.SerializeToString()]
         else:
+            columns = columns_of(source, options)
+            columns.pop("output_sizes", None)
             fill([request.setup], options)
-            messages = _upload(request, source)
+            messages = upload(request, columns)
         return self._follow("AnalysisService/SimulateQueue", messages, progress)
 
     def overflow(self, *, progress: Progress | None = None, **options: Any) -> dict[str, Any]:

@@ -4,6 +4,7 @@ The classes are made at run time from the descriptors, in a pool of their own. S
 works with any recent protobuf, and beside stubs that users generate themselves.
 """
 
+import base64
 import difflib
 import json
 import os
@@ -50,6 +51,7 @@ def _scalar(field: Any, value: Any) -> Any:
     if field.enum_type:
         for choice in field.enum_type.values:
             if _plain(str(value)) in (
+                str(choice.number),
                 _plain(choice.name),
                 _plain(_short_name(field, choice.number)),
             ):
@@ -59,7 +61,10 @@ def _scalar(field: Any, value: Any) -> Any:
     is_of_sizes = "Size" in field.containing_type.name and field.name not in ("shape", "shares")
     if field.type == field.TYPE_BOOL and isinstance(value, str):
         return {"true": True, "false": False}.get(value.strip().lower(), value)
-    if field.name == "size" or is_of_sizes:
+    if field.type == field.TYPE_BYTES and isinstance(value, str):
+        text = value.rstrip("=").replace("-", "+").replace("_", "/")
+        return base64.b64decode(text + "=" * (-len(text) % 4), validate=True)
+    if field.name in ("size", "buffer_bytes") or is_of_sizes:
         value = size(value)
     if field.type in (field.TYPE_UINT32, field.TYPE_UINT64):
         return whole_number(field.name, value, 32 if field.type == field.TYPE_UINT32 else 64)

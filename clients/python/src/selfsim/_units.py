@@ -2,6 +2,7 @@
 
 import re
 from fractions import Fraction
+from typing import Any
 
 _TIMES = {"ns": 1, "us": 10**3, "µs": 10**3, "ms": 10**6, "s": 10**9, "min": 60 * 10**9}
 _TIMES |= {"m": _TIMES["min"], "h": 3600 * 10**9, "d": 86_400 * 10**9}
@@ -52,3 +53,25 @@ def whole_number(name: str, value: str | float | Fraction, bits: int) -> int:
     if number is None or not 0 <= number < 2**bits or number != int(number):
         raise ValueError(f"it must be a whole number from 0 to 2^{bits} - 1, such as {example}")
     return int(number)
+
+
+def _buffer(buffer: Any) -> tuple[str, Any]:
+    """The field for a buffer, and its value there."""
+    if not isinstance(buffer, str) or not re.search(r"\d\s*[a-df-zA-DF-Zµ]", buffer):
+        return "buffers", buffer
+    if packets := re.fullmatch(r"(.*\d)\s*(packets|pkts|p)", buffer.strip()):
+        return "buffer_packets", packets[1]
+    is_timed = _parse(buffer, _TIMES) is not None and not buffer.strip().endswith(("m", "M"))
+    return "buffer_ns" if is_timed else "buffer_bytes", buffer
+
+
+def queue_fields(options: dict[str, Any]) -> dict[str, Any]:
+    """A queue's options, with a service and buffers that have units under the fields for those."""
+    fields = dict(options)
+    if isinstance(service := fields.get("service"), str) and re.search(r"\d\s*[a-df-zA-DF-Z]", service):
+        fields["service_rate"] = fields.pop("service")
+    if (buffers := fields.pop("buffers", None)) is not None:
+        listed = re.split("[,;]", buffers) if isinstance(buffers, str) else buffers
+        for field, value in map(_buffer, listed if hasattr(listed, "__iter__") else [listed]):
+            fields[field] = [*fields.get(field, ()), value]
+    return fields

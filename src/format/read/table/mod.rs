@@ -139,7 +139,8 @@ fn begin(
     let wanted = match layout {
         Layout::Values(only) | Layout::Times { time: only, .. } => [only; 2],
         Layout::Runs { level: first, duration: second }
-        | Layout::Packets { time: first, size: second, .. } => [first, second],
+        | Layout::Packets { time: first, size: second, .. }
+        | Layout::Requests { time: first, input: second, .. } => [first, second],
     };
     let decimal = dialect.decimal(sample, options, &wanted)?;
     if decimal == Decimal::Comma {
