@@ -48,3 +48,20 @@ def test_keywords_give_what_the_flags_give(serve, model, options):
 def test_what_could_be_misread_is_refused(serve, options, words):
     with pytest.raises(selfsim.InvalidArgument, match=words):
         selfsim.Client(serve().address).generate("packets", **options)
+
+
+def test_records_are_fitted_and_queued_by_their_times(serve):
+    client = selfsim.Client(serve().address)
+    packets = client.generate("packets", longest_scale="1s", duration="30s")
+    fitted = client.fit(packets)
+    assert fitted["model"] == "packets" and fitted["queue_error"] < 1.5
+    assert len(client.generate(fitted["spec"], duration="30s")) == pytest.approx(len(packets), rel=0.05)
+    dates = packets["time_ns"].astype("datetime64[ns]")
+    assert client.fit(packets["bytes"], times_ns=dates)["spec"] == fitted["spec"]
+    assert client.fit(client.generate("requests", duration="10min"))["model"] == "requests"
+
+    queue = {"service": "12Mbps", "buffers": ["50kB", "10ms", "100packets"]}
+    uploaded = client.queue(packets, **queue)
+    made = client.queue("packets", longest_scale="1s", duration="30s", runs=1, **queue)
+    assert [of["lost"] for of in uploaded["buffers"]] == [of["lost"] for of in made["buffers"]]
+    assert [of["buffer"] for of in made["buffers"]] == pytest.approx([50_000, 15_000, 0])

@@ -28,7 +28,7 @@ fn the_command_line_exits_2_and_names_field_value_and_range() {
         ("onoff --max-burst 10", &["max_burst", "got 10", "at least 11"]),
         ("onoff --off-law normal", &["off_law", "\"normal\"", "pareto, geometric"]),
         ("onoff --link-capacity 0", &["link_capacity", "got 0", "at least 1"]),
-        ("onoff --link-capacity 2 --no-link", &["link_capacity", "no_link"]),
+        ("onoff --link-capacity 2 --no-link", &["link_capacity", "--no-link"]),
         ("onoff --start 4611686018427387900", &["length", "got 10", "from 1 to 4", "end of time"]),
         ("onoff --start 1e19", &["start", "10000000000000000000", "end of time"]),
         ("onoff --start 1e18", &["start", "replaying", "checkpoint"]),

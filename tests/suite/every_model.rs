@@ -31,6 +31,7 @@ const VARIANTS: &[&str] = &[
     "[mix]\ncomponents = [{ fgn.hurst = 0.6 }, { onoff = {} }, { fgn.hurst = 0.9 }]",
     "[mwm]\nlongest_scale = 100\nprofile = 'sine:period=10ms'",
     "link_capacity = 130\n[mwm]\nhurst = 0.6",
+    "[modulated]\nsources = 20\nrates = [0.25, 0]\ntransitions = [0, 1, 0.1, 0.9]",
     "[mwm]\nhurst = 0.7\nscales = [{ variances = 0.3 }, { loads = [0.5, 2], variances = [0.5, 0.05] }]",
     "rate = 3e6\n[packets]\nmean_rate = 2.5e6\noverhead = 20\nhosts = 3\nlongest_scale = '2s'",
     "rate = 1e6\n[packets]\nmean_rate = 1e4\nsizes = 'pareto:mean=900,shape=1.3'",
@@ -59,7 +60,8 @@ fn views(spec: &str) -> &'static [View] {
     let has = |text| spec.contains(text);
     match spec.lines().find_map(|line| line.strip_prefix('[')?.strip_suffix(']')).unwrap() {
         "onoff" | "ppbp" | "markov" => &[Runs, Counts, Samples, Packets],
-        "mginf" | "poisson" => &[Counts, Runs, Samples, Packets],
+        "modulated" if has("0.25") => &[Samples, Runs, Counts, Packets],
+        "mginf" | "poisson" | "modulated" | "constant" => &[Counts, Runs, Samples, Packets],
         "mwm" if has("link_capacity") => &[Counts, Runs, Samples, Packets],
         "fgn" | "farima" | "mwm" => &[Samples, Runs, Counts, Packets],
         "flows" | "requests" => &[Packets, Counts, Samples, ArrivalCounts],

@@ -9,6 +9,7 @@ mod embedding;
 mod gaussian;
 mod layers;
 mod link;
+mod modulated;
 mod mwm;
 mod onoff;
 mod packets;
@@ -37,6 +38,8 @@ mod impostor;
 #[cfg(feature = "cli")]
 mod overflow;
 #[cfg(feature = "cli")]
+mod packet_queue;
+#[cfg(feature = "cli")]
 mod queue;
 #[cfg(feature = "cli")]
 mod readers;
@@ -46,6 +49,10 @@ mod real_traces;
 mod send;
 #[cfg(feature = "cli")]
 mod service;
+#[cfg(feature = "cli")]
+mod trust;
+#[cfg(feature = "cli")]
+mod twins;
 #[cfg(feature = "cli")]
 mod units;
 #[cfg(feature = "cli")]

@@ -8,7 +8,7 @@ use selfsim::proto::{Estimate, Hop, QueueResult, QueueSetup};
 use crate::support::process::{Server, run, run_in};
 use crate::support::{assert_mentions, coordinator, request, samples};
 
-fn setup(spec: &str, service: f64, buffers: &[f64], length: u64, runs: u32) -> QueueSetup {
+pub fn setup(spec: &str, service: f64, buffers: &[f64], length: u64, runs: u32) -> QueueSetup {
     let spec = Some(spec.parse().unwrap());
     QueueSetup {
         spec,
@@ -20,16 +20,16 @@ fn setup(spec: &str, service: f64, buffers: &[f64], length: u64, runs: u32) -> Q
     }
 }
 
-fn simulate(setup: QueueSetup) -> QueueResult {
+pub fn simulate(setup: QueueSetup) -> QueueResult {
     coordinator().simulate_queue(setup, Vec::new(), |_| {}).unwrap()
 }
 
 /// Fails if `exact` is outside twice the 95% interval, which is 4.5 standard errors for ten runs.
 #[track_caller]
-fn assert_covers(estimate: Option<Estimate>, exact: f64) {
+pub fn assert_covers(estimate: Option<Estimate>, exact: f64) {
     let estimate = estimate.unwrap();
     assert!(
-        (estimate.estimate - exact).abs() <= 2.0 * (estimate.high.unwrap() - estimate.estimate),
+        (estimate.estimate - exact).abs() <= 2.0 * (estimate.estimate - estimate.low.unwrap()),
         "{estimate:?} for {exact}"
     );
 }
@@ -71,15 +71,19 @@ fn the_poisson_queue_has_its_exact_mean_tail_and_loss_and_extrapolates() {
     }
     let far = result.buffers[2].extrapolated.unwrap();
     println!("{far:?}, decay {}, shape {}", infinite.decay_rate, infinite.weibull_shape);
-    assert!((0.5..2.0).contains(&(far.kullback_leibler / 3.82e-10)));
     assert!(
-        [far.weibull, far.extreme_value]
+        [far.tail, far.kullback_leibler]
             .iter()
-            .all(|chance| (chance / 3.82e-10).log10().abs() < 2.0)
+            .all(|chance| (0.5..2.0).contains(&(chance / 3.82e-10)))
     );
+    assert!(
+        [far.moment_bound, far.weibull, far.extreme_value]
+            .iter()
+            .all(|chance| chance.is_nan() || (chance / 3.82e-10).log10().abs() < 1.0)
+    );
+    assert!(result.buffers[0].extrapolated.is_none(), "what was measured is not extrapolated");
     // Exactly, the loss is (1 - load) / load times P(Q > 50).
     assert!((0.5..2.0).contains(&(far.loss_ratio / (0.25 * 3.82e-10 * (-0.43084f64).exp()))));
-    assert!((3.82e-10..1e-5).contains(&far.moment_bound));
     assert_mentions(&result.warnings.join(" "), &["No cell was lost with a buffer of 50"]);
     assert!(result.buffers[2].loss_ratio.unwrap().high.is_none());
 
@@ -101,7 +105,7 @@ fn intervals_from_few_runs_cover_about_95_percent_of_the_time() {
                 .unwrap()
                 .mean_occupancy
                 .unwrap();
-        (found.low()..found.high()).contains(&1.6)
+        (found.low.unwrap()..found.high.unwrap()).contains(&1.6)
     };
     // Three and a half standard errors of a count of 400 at 95%.
     assert!((365..=395).contains(&(0..400).filter(covers).count()));
@@ -188,12 +192,12 @@ fn the_service_found_for_a_target_loss_is_the_least_that_meets_it() {
 #[test]
 fn long_memory_is_warned_of_and_bends_the_tail() {
     let result = simulate(setup("[fgn]\nhurst = 0.75\nmean = 5", 5.5, &[500.0], 2_000_000, 8));
-    assert_mentions(&result.warnings.join(" "), &["assume an exponential tail"]);
+    assert_mentions(&result.warnings.join(" "), &["long memory"]);
     // The shape tends to 2 - 2H.
     assert!((result.infinite.unwrap().weibull_shape - 0.5).abs() < 0.2);
 }
 
-fn hop(service: f64, buffer: f64, cross: Option<&str>) -> Hop {
+pub fn hop(service: f64, buffer: f64, cross: Option<&str>) -> Hop {
     Hop {
         service: Some(service),
         buffer: Some(buffer),
@@ -246,6 +250,13 @@ fn the_answer_is_the_same_for_any_threads_or_workers_and_progress_is_told() {
             ..setup("[ethernet]", 0.0, &[100.0], 500_000, 5)
         },
         setup("[fgn]\nmethod = 'paxson'", 0.5, &[5.0], 50_000, 5),
+        setup("[ppbp]", 1.0, &[100.0, 1e6], 100_000, 2),
+        QueueSetup {
+            service: None,
+            load: Some(0.9),
+            buffer_packets: vec![50],
+            ..setup("rate = 3e7\n[packets]", 0.0, &[1e5], 100_000, 2)
+        },
     ] {
         let (expected, mut told) = (
             Coordinator::with_threads(1)
@@ -254,9 +265,17 @@ fn the_answer_is_the_same_for_any_threads_or_workers_and_progress_is_told() {
                 .unwrap(),
             Vec::new(),
         );
-        assert_eq!(simulate(setup.clone()), expected);
+        // A withheld figure is NaN, which equals nothing.
+        let expected = format!("{expected:?}");
+        assert_eq!(format!("{:?}", simulate(setup.clone())), expected);
         assert_eq!(
-            server.client().simulate_queue(setup, Vec::new(), |share| told.push(share)).unwrap(),
+            format!(
+                "{:?}",
+                server
+                    .client()
+                    .simulate_queue(setup, Vec::new(), |share| told.push(share))
+                    .unwrap()
+            ),
             expected
         );
         assert!(!told.is_empty() && told.is_sorted());

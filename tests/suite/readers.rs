@@ -291,7 +291,7 @@ fn amounts_that_are_not_sizes_get_no_bit_rate_and_no_fit_in_bytes() {
         assert!(input["bits_per_second"].is_null(), "{input}");
         let refused = with("fit trace --model ppbp");
         assert_eq!(refused.code, Some(2));
-        assert_mentions(&refused.stderr, &["size_unit", "--cell-bytes 1"]);
+        assert_mentions(&refused.stderr, &["--size-unit", "--cell-bytes 1"]);
         with("fit trace --model ppbp --size-unit bytes --cell-bytes 1").ok();
     }
     let total: u64 = packets().iter().map(|packet| packet.1).sum();

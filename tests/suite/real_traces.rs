@@ -5,8 +5,9 @@ use selfsim::proto::{Estimator, GenerateRequest, Spec};
 use serde_json::Value;
 
 use crate::support::process::run_in;
-use crate::support::stats::mean;
-use crate::support::{assert_mentions, coordinator};
+use crate::support::stats::{mean, variance};
+use crate::support::{assert_mentions, coordinator, generate, samples};
+use crate::twins::slotted_loss;
 
 fn json(args: &str) -> Value {
     run_in(
@@ -93,5 +94,227 @@ fn twins_of_the_bellcore_trace_match_its_mean_and_hurst() {
         );
         assert_near(real, "/mean", mean(&means), 0.05 * mean(&means));
         assert_near(real, WHITTLE, mean(&hursts), 0.05);
+    }
+}
+
+/// A file's rows as seconds and amounts, read apart from the product. A plain series has a row per second.
+fn rows(name: &str) -> Vec<(f64, f64)> {
+    let text =
+        std::fs::read_to_string(format!("{}/{name}", std::env::var("SELFSIM_DATA").unwrap()))
+            .unwrap();
+    let row = |(number, line): (usize, &str)| {
+        let fields: Vec<Option<f64>> = line
+            .split([' ', '\t', ',', ':'])
+            .filter(|field| !field.is_empty())
+            .map(|field| field.parse().ok())
+            .collect();
+        Some(match fields[..] {
+            [value] => (number as f64, value?),
+            [seconds, bytes] => (seconds?, bytes?),
+            [None, hours, minutes, seconds, _, _] => {
+                (3600.0 * hours? + 60.0 * minutes? + seconds?, 1.0)
+            }
+            [_, milliseconds, None, bits, ..] => (milliseconds? / 1e3, bits?),
+            _ => return None,
+        })
+    };
+    let mut rows: Vec<(f64, f64)> = text.lines().enumerate().filter_map(row).collect();
+    rows.sort_by(|a, b| a.0.total_cmp(&b.0));
+    rows.iter().map(|row| (row.0 - rows[0].0, row.1)).collect()
+}
+
+fn binned(rows: &[(f64, f64)], seconds: f64) -> Vec<f64> {
+    let mut bins = vec![0.0; (rows[rows.len() - 1].0 / seconds) as usize + 1];
+    rows.iter().for_each(|row| bins[(row.0 / seconds) as usize] += row.1);
+    bins.pop();
+    bins
+}
+
+/// How a trace is queued: value by value, as packets, or as its requests in bins of 250 ms.
+#[derive(Clone, Copy, PartialEq)]
+enum Form {
+    Series,
+    Packets,
+    Requests,
+}
+
+impl Form {
+    /// The loss when the service is `rate` per value or second.
+    fn loss(self, rows: &[(f64, f64)], rate: f64, buffer: f64) -> f64 {
+        let (mut free, mut lost) = (0.0f64, 0.0);
+        match self {
+            Self::Series => {
+                return slotted_loss(
+                    &rows.iter().map(|row| row.1).collect::<Vec<_>>(),
+                    rate,
+                    buffer,
+                );
+            }
+            Self::Requests => return slotted_loss(&binned(rows, 0.25), rate / 4.0, buffer),
+            Self::Packets => {
+                for &(time, size) in rows {
+                    let leaves = free.max(time) + size / rate;
+                    if (leaves - time) * rate <= buffer { free = leaves } else { lost += size }
+                }
+            }
+        }
+        lost / total(rows)
+    }
+
+    fn length(self, rows: &[(f64, f64)]) -> f64 {
+        if self == Self::Series { rows.len() as f64 } else { rows[rows.len() - 1].0 }
+    }
+
+    /// Thirty twins of `real`, each as long as `like`.
+    fn twins(self, real: &[(f64, f64)], like: &[(f64, f64)]) -> Vec<Vec<(f64, f64)>> {
+        let (times, values) = real.iter().map(|row| ((row.0 * 1e9) as u64, row.1)).unzip();
+        let recording = selfsim::Recording::timed(
+            if self == Self::Series { Vec::new() } else { times },
+            values,
+        );
+        let settings = selfsim::proto::FitSettings {
+            unit: if self == Self::Requests { 3 } else { 0 },
+            ..Default::default()
+        };
+        self.runs(&coordinator().fit_recording(recording, &settings).unwrap().spec.unwrap(), like)
+    }
+
+    fn runs(self, spec: &Spec, like: &[(f64, f64)]) -> Vec<Vec<(f64, f64)>> {
+        let twin = |run| {
+            let request =
+                GenerateRequest { spec: Some(Spec { run, ..spec.clone() }), ..Default::default() };
+            if self == Self::Series {
+                return samples(GenerateRequest { length: Some(like.len() as u64), ..request })
+                    .into_iter()
+                    .map(|value| (0.0, value))
+                    .collect();
+            }
+            let rows = generate(GenerateRequest {
+                duration_ns: Some((self.length(like) * 1e9) as u64),
+                ..request
+            })
+            .rows;
+            rows.into_iter()
+                .map(|(time_ns, size)| {
+                    (time_ns as f64 / 1e9, if self == Self::Packets { size as f64 } else { 1.0 })
+                })
+                .collect()
+        };
+        (0..30).map(twin).collect()
+    }
+
+    /// The geometric mean of the factor between the losses. Each side is served at a share of its own nominal rate.
+    fn error(
+        self,
+        real: &[(f64, f64)],
+        twins: &[Vec<(f64, f64)>],
+        twin_rate: f64,
+        buffers: [f64; 3],
+    ) -> f64 {
+        let miss = |(load, buffer): (f64, f64)| {
+            let loss = Some(self.loss(real, total(real) / self.length(real) / load, buffer))
+                .filter(|&loss| loss > 1e-4)?;
+            Some(
+                (mean(
+                    &twins
+                        .iter()
+                        .map(|twin| self.loss(twin, twin_rate / load, buffer))
+                        .collect::<Vec<_>>(),
+                )
+                .max(1e-8)
+                    / loss)
+                    .ln()
+                    .abs(),
+            )
+        };
+        mean(
+            &[0.5, 0.7, 0.9]
+                .into_iter()
+                .flat_map(|load| buffers.map(|buffer| (load, buffer)))
+                .filter_map(miss)
+                .collect::<Vec<_>>(),
+        )
+        .exp()
+    }
+}
+
+fn total(rows: &[(f64, f64)]) -> f64 {
+    rows.iter().map(|row| row.1).sum()
+}
+
+/// With `--nocapture`, this prints the table of `docs/fitting.md`.
+#[test]
+#[ignore = "needs SELFSIM_DATA"]
+fn twins_queue_like_the_real_traces_and_keep_their_mean() {
+    let mut errors = Vec::new();
+    for (name, flags, form, buffers) in [
+        ("BC-pAug89-small.TL", "", Form::Packets, [1e4, 1e5, 4e5]),
+        ("BC-pAug89-small.TL", "--bin 10ms --model mwm", Form::Series, [1e4, 1e5, 4e5]),
+        ("starWars4_verbose.txt", "", Form::Series, [2e5, 2e6, 2e7]),
+        ("videoVBR.txt", "", Form::Series, [100.0, 1000.0, 4000.0]),
+        ("ethernetTraffic.txt", "", Form::Series, [5e3, 5e4, 2e5]),
+        ("NileMin.txt", "", Form::Series, [0.0, 30.0, 100.0]),
+        ("AzureLLMInferenceTrace_conv.csv", "", Form::Requests, [5.0, 30.0, 200.0]),
+    ] {
+        let real = if flags.is_empty() {
+            rows(name)
+        } else {
+            binned(&rows(name), 0.01).into_iter().map(|bytes| (0.0, bytes)).collect()
+        };
+        let fitted = json(&format!("fit {name} {flags}"));
+        let (twins, rate) = (
+            form.runs(&fitted["spec"].to_string().parse().unwrap(), &real),
+            |rows: &[(f64, f64)]| total(rows) / form.length(rows),
+        );
+        let (error, means) = (
+            form.error(&real, &twins, rate(&real), buffers),
+            twins.iter().map(|twin| total(twin) / total(&real)).collect::<Vec<_>>(),
+        );
+
+        let (first, second) = real.split_at(if form == Form::Series {
+            real.len() / 2
+        } else {
+            real.partition_point(|row| row.0 < form.length(&real) / 2.0)
+        });
+        let second: Vec<(f64, f64)> =
+            second.iter().map(|row| (row.0 - second[0].0, row.1)).collect();
+        let (predicted, itself) = (
+            form.error(&second, &form.twins(first, &second), rate(first), buffers),
+            form.error(&second, &[first.to_vec()], rate(first), buffers),
+        );
+        println!(
+            "| {name} {flags} | {error:.2} | {predicted:.2} | {itself:.2} | {:.3} | own {}",
+            mean(&means),
+            fitted["queue_error"]
+        );
+        errors.push((name, error, mean(&means)));
+
+        for seconds in [1.0, 10.0, 60.0, 300.0].into_iter().filter(|_| form == Form::Requests) {
+            let dispersion = |rows: &Vec<(f64, f64)>| {
+                variance(&binned(rows, seconds)) / mean(&binned(rows, seconds))
+            };
+            let [of_twins, of_real] =
+                [mean(&twins.iter().map(dispersion).collect::<Vec<_>>()), dispersion(&real)];
+            println!("variance over mean at {seconds} s: {of_twins:.2} for {of_real:.2}");
+            assert!((of_twins / of_real - 1.0).abs() < 0.25);
+        }
+    }
+    assert!(
+        errors.iter().all(|&(_, error, mean)| error <= 1.5 && (mean - 1.0).abs() < 0.02),
+        "{errors:?}"
+    );
+}
+
+#[test]
+#[ignore = "needs SELFSIM_DATA"]
+fn the_bellcore_packets_are_queued_by_their_times() {
+    let result = json("queue --trace BC-pAug89-small.TL --load 0.7 --buffer 1e4,1e5,4e5");
+    for (path, expected, tolerance) in [
+        ("0/loss_ratio", 0.18, 0.005),
+        ("1/loss_ratio", 0.040, 0.0005),
+        ("2/loss_ratio", 0.0018, 0.00005),
+        ("2/mean_delay", 0.150, 0.005),
+    ] {
+        assert_near(&result, &format!("/buffers/{path}/estimate"), expected, tolerance);
     }
 }
