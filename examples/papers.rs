@@ -44,7 +44,8 @@ fn moments(values: &[f64]) -> (f64, f64) {
 }
 
 /// Andrade Neto et al. As there, each trace's fGn is standardised before it becomes sizes, which
-/// the `ethernet` model, being endless, cannot do; so the sizes are made here from its a and b.
+/// the `ethernet` model, being endless, cannot do; so the sizes are made here. Its text normalises
+/// them once and then clamps them, where the model solves for their moments after clamping.
 fn ethernet(coordinator: &Coordinator) -> Result<()> {
     const TRACES: u64 = 8;
     const BUFFERS: [f64; 5] = [10.0, 100.0, 1000.0, 10_000.0, 20_000.0];
@@ -57,10 +58,11 @@ fn ethernet(coordinator: &Coordinator) -> Result<()> {
         (0.9, "433.58 | 480.28", "37.0 | 11.0"),
     ];
     let (a, b) = (derived("[ethernet]", "a")?, derived("[ethernet]", "b")?);
+    let clamped = |size: f64| size.clamp(64.0, 1518.0).round();
     let (mut first, mut second, mut losses) = (Vec::new(), Vec::new(), Vec::new());
     for (hurst, table_1, table_2) in paper {
-        let (mut all_sizes, mut lost, mut waiting, mut delay) =
-            (Vec::new(), [0.0; BUFFERS.len()], 0.0, 0.0);
+        let (mut solved, mut normalised, mut lost, mut waiting) =
+            (Vec::new(), Vec::new(), [0.0; BUFFERS.len()], [0.0; 2]);
         for run in 0..TRACES {
             let noise = samples(
                 coordinator,
@@ -68,46 +70,56 @@ fn ethernet(coordinator: &Coordinator) -> Result<()> {
                 1 << 17,
             )?;
             let (mean, std_dev) = moments(&noise);
-            let sizes: Vec<f64> = noise
+            let powers: Vec<f64> = noise.iter().map(|x| ((x - mean) / std_dev).exp2()).collect();
+            let (mean, std_dev) = moments(&powers);
+            let once: Vec<f64> = powers
                 .iter()
-                .map(|x| (a * ((x - mean) / std_dev).exp2() + b).clamp(64.0, 1518.0).round())
+                .map(|power| clamped(434.0 + 484.0 * (power - mean) / std_dev))
                 .collect();
-            let cells = sizes.iter().map(|size| ((size + 8.0) / 48.0).ceil()).collect();
-            let setup = QueueSetup {
-                load: Some(0.9),
-                buffers: BUFFERS.into(),
-                lose_before_service: true,
-                ..Default::default()
-            };
-            let result = coordinator.simulate_queue(setup, cells, |_| {})?;
-            lost.iter_mut()
-                .zip(&result.buffers)
-                .for_each(|(sum, buffer)| *sum += buffer.lost / result.arrivals / TRACES as f64);
-            // The queue drains evenly between packets, so on average it holds half a slot's departures more.
-            let (at_100, served) =
-                (&result.buffers[1], result.buffers[1].served / result.length as f64);
-            let occupancy = at_100.mean_occupancy.unwrap_or_default().estimate + served / 2.0;
-            waiting += occupancy / TRACES as f64;
-            delay += occupancy / served * result.service * CELL_SECONDS * 1e3 / TRACES as f64;
-            all_sizes.extend(sizes);
+            let ours: Vec<f64> = powers.iter().map(|power| clamped(a * power + b)).collect();
+            for (kind, sizes) in [&ours, &once].into_iter().enumerate() {
+                let cells = sizes.iter().map(|size| ((size + 8.0) / 48.0).ceil()).collect();
+                let setup = QueueSetup {
+                    load: Some(0.9),
+                    buffers: BUFFERS.into(),
+                    lose_before_service: true,
+                    ..Default::default()
+                };
+                let result = coordinator.simulate_queue(setup, cells, |_| {})?;
+                // The queue drains evenly between packets, so on average it holds half a slot's departures more.
+                let at_100 = &result.buffers[1];
+                let occupancy = at_100.mean_occupancy.unwrap_or_default().estimate
+                    + at_100.served / result.length as f64 / 2.0;
+                waiting[kind] += occupancy / TRACES as f64;
+                if kind == 0 {
+                    lost.iter_mut().zip(&result.buffers).for_each(|(sum, buffer)| {
+                        *sum += buffer.lost / result.arrivals / TRACES as f64
+                    });
+                }
+            }
+            solved.extend(ours);
+            normalised.extend(once);
         }
-        let (mean, std_dev) = moments(&all_sizes);
-        first.push(Ok(format!("{hurst} | {mean:.2} | {std_dev:.2} | {table_1}")));
-        second.push(Ok(format!("{hurst} | {waiting:.1} | {delay:.1} | {table_2}")));
-        losses.push(Ok(format!(
-            "{hurst} | {}",
-            lost.map(|loss| if loss > 0.0 { format!("{loss:.1e}") } else { "none seen".into() })
-                .join(" | ")
+        let [(mean, std_dev), (once_mean, once_std_dev)] =
+            [&solved, &normalised].map(|sizes| moments(sizes));
+        first.push(Ok(format!(
+            "{hurst} | {mean:.2} | {std_dev:.2} | {once_mean:.0} | {once_std_dev:.0} | {table_1}"
         )));
+        let [ours, once] =
+            waiting.map(|cells| format!("{cells:.1} | {:.1}", (cells + 2.0) * CELL_SECONDS * 1e3));
+        second.push(Ok(format!("{hurst} | {ours} | {once} | {table_2}")));
+        let losses_text =
+            lost.map(|loss| if loss > 0.0 { format!("{loss:.1e}") } else { "none seen".into() });
+        losses.push(Ok(format!("{hurst} | {}", losses_text.join(" | "))));
     }
     table(
         "Ethernet, Table 1: packet sizes",
-        "H | mean | std. dev. | paper's mean | paper's std. dev.",
+        "H | mean | std. dev. | normalised once: mean | std. dev. | paper's mean | paper's std. dev.",
         first,
     )?;
     table(
         "Ethernet, Table 2: a buffer of 100 cells",
-        "H | mean cells | mean delay, ms | paper's cells | paper's delay",
+        "H | mean cells | delay, ms | normalised once: cells | delay | paper's cells | paper's delay",
         second,
     )?;
     table(
@@ -117,7 +129,7 @@ fn ethernet(coordinator: &Coordinator) -> Result<()> {
     )
 }
 
-/// Huang et al. The scan has lost their figures' parameters, so these are ours.
+/// Huang et al. The settings are ours.
 fn importance_sampling(coordinator: &Coordinator) -> Result<()> {
     let question = |hurst: &[f64], sources: u32, service: f64, buffer: f64, horizon: u64| {
         EstimateOverflowRequest {
@@ -142,7 +154,10 @@ fn importance_sampling(coordinator: &Coordinator) -> Result<()> {
         ..question(&[0.7], 1, 0.5, 50.0, 600)
     })?;
     let rows = swept.sweep.iter().map(|point| {
-        Ok(format!("{} | {:.2e} | {:.3}", point.shift, point.probability, point.relative_error))
+        Ok(match point.probability {
+            chance if chance.is_nan() => format!("{} | withheld | -", point.shift),
+            chance => format!("{} | {chance:.2e} | {:.3}", point.shift, point.relative_error),
+        })
     });
     table(
         "Importance sampling, shift: H 0.7, service 0.5, buffer 50",
@@ -150,12 +165,16 @@ fn importance_sampling(coordinator: &Coordinator) -> Result<()> {
         rows,
     )?;
 
-    let rows = [0.5, 1.0, 1.5, 2.0].map(|service| {
-        both(service, [0.7, 0.9].map(|hurst| question(&[hurst], 1, service, 50.0, 1000)))
+    let rows = [1.0, 1.5, 2.0].map(|factor| {
+        both(
+            factor,
+            [(0.7, 0.5), (0.9, 1.83)]
+                .map(|(hurst, service)| question(&[hurst], 1, factor * service, 50.0, 1000)),
+        )
     });
     table(
         "Importance sampling, service: buffer 50, horizon 1,000",
-        "service | H 0.7 | H 0.9",
+        "factor on the service | H 0.7, from 0.5 | H 0.9, from 1.83",
         rows,
     )?;
 

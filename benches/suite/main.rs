@@ -7,6 +7,7 @@ mod analysis;
 mod arrivals;
 mod corners;
 mod fgn;
+mod files;
 mod load;
 mod measure;
 mod mginf;
@@ -28,6 +29,8 @@ const PARTS: &[(&str, fn())] = &[
     ("davies-harte", fgn::davies_harte),
     ("whittle", analysis::whittle),
     ("overflow", analysis::overflow),
+    ("fit", files::fit),
+    ("other-build", files::other_build),
     ("writers", writers::run),
     ("transport", transport::run),
     ("corners", corners::run),

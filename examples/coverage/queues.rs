@@ -139,9 +139,14 @@ pub fn intervals(coordinator: &Coordinator) -> Result<()> {
         ("poisson.mean = 0.8", [1.0, 15.0], 20_000, 4000),
         ("no_link = true; markov = {}", [0.25, 200.0], 30_000, 10_000),
         ("modulated = {}", [2.5, 300.0], 20_000, 4000),
-        ("fgn.mean = 5", [5.5, 50.0], 20_000, 4000),
-        ("fgn = { mean = 5, hurst = 0.9 }", [6.0, 50.0], 20_000, 4000),
-        ("fgn.marginal = 'lognormal:mean=1,std-dev=1'", [1.5, 50.0], 20_000, 4000),
+        ("fgn = { mean = 5, method = 'davies-harte' }", [5.5, 50.0], 20_000, 4000),
+        ("fgn = { mean = 5, hurst = 0.9, method = 'davies-harte' }", [6.0, 50.0], 20_000, 4000),
+        (
+            "fgn = { marginal = 'lognormal:mean=1,std-dev=1', method = 'davies-harte' }",
+            [1.5, 50.0],
+            20_000,
+            4000,
+        ),
         ("mwm.mean = 1", [1.5, 50.0], 20_000, 4000),
         ("mginf = {}", [115.0, 50.0], 10_000, 4000),
         ("no_link = true; ppbp = {}", [1.0, 10.0], 30_000, 30_000),
@@ -177,7 +182,8 @@ pub fn intervals(coordinator: &Coordinator) -> Result<()> {
                 .collect();
             if truths[figure].is_nan() { "-".into() } else { coverage(&intervals, truths[figure]) }
         };
-        let name = text.trim_start_matches("no_link = true; ");
+        let name =
+            text.trim_start_matches("no_link = true; ").replace(", method = 'davies-harte'", "");
         println!(
             "| `{name}` | {} | {} | {:.1e} | {} |",
             queue[0],

@@ -64,7 +64,7 @@ fn period(series: &Series, periodogram: &Periodogram) -> Option<String> {
 fn counter(series: &Series) -> Option<String> {
     (series.rises >= 20 && series.falls <= series.rises / 100).then(|| {
         "The values almost never fall, so this looks like a cumulative counter or a list of times, and no H of it means anything. \
-         Measure its differences."
+         Measure its differences; for a file, give `value_kind` as counter."
             .to_owned()
     })
 }

@@ -96,6 +96,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let mut input = args.input.of(&args.file, read_bin);
     input.options.wants_bytes =
         matches!(&model[..], "onoff" | "ppbp" | "ethernet" | "markov" | "packets");
+    input.options.wants_amounts = matches!(&model[..], "" | "mwm");
     let rows = if let Some(Bin::Slots(rows)) = read_bin { rows.max(1) } else { 1 };
     let bin = Some(rows.saturating_mul(args.slots_per_value.unwrap_or(1)));
     let settings = FitSettings {

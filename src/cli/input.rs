@@ -8,9 +8,10 @@ use serde_json::{Value, json};
 use super::output;
 use crate::error::Result;
 use crate::format::read::{
-    self, Decimal, Kind, Options, Reading, SizeUnit, TimeUnit, Timed, TimedRows, Values,
+    self, DateOrder, Decimal, Filter, Kind, Missing, Options, Reading, SizeUnit, TimeUnit, Timed,
+    TimedRows, ValueKind, Values,
 };
-use crate::format::units::Bin;
+use crate::format::units::{self, Bin};
 use crate::trace::Recording;
 
 /// Rows with times in one part.
@@ -34,10 +35,25 @@ fn delimiter(text: &str) -> Result<u8, String> {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading a file (each is otherwise worked out from the file)")]
 pub struct InputArgs {
-    /// The column to measure, by name or by number from 1
+    /// The column to measure, by name, by number from 1, or from the end as -1
     #[arg(long, value_name = "COLUMN")]
     column: Option<String>,
-    /// The column of times, by name or by number from 1
+    /// What the values are
+    #[arg(long, value_name = "KIND", ignore_case = true)]
+    value_kind: Option<ValueKind>,
+    /// Count the rows in each bin, whatever they hold
+    #[arg(long, conflicts_with_all = ["column", "value_kind"])]
+    count_rows: bool,
+    /// Read only the rows where COLUMN=VALUE, or by !=, <, <=, > or >=; may be repeated
+    #[arg(long = "where", value_name = "CONDITION", allow_hyphen_values = true)]
+    filters: Vec<Filter>,
+    /// Add up the series of a file that holds several
+    #[arg(long)]
+    merge: bool,
+    /// What to do with a value that is empty, -, null or nan [default: stop]
+    #[arg(long, value_name = "ACTION", ignore_case = true)]
+    missing: Option<Missing>,
+    /// The column of times; several, as in date,time; or none
     #[arg(long, value_name = "COLUMN")]
     time_column: Option<String>,
     /// Whether the times are timestamps, or gaps since the row before
@@ -46,6 +62,12 @@ pub struct InputArgs {
     /// The unit of the times
     #[arg(long, value_name = "UNIT", ignore_case = true)]
     time_unit: Option<TimeUnit>,
+    /// Whether the month or the day is first in a date such as 3/5/2024
+    #[arg(long, value_name = "ORDER", ignore_case = true)]
+    date_order: Option<DateOrder>,
+    /// How the times are spelled, as for strftime: '%d/%m/%Y %Hh%M'
+    #[arg(long, value_name = "FORMAT")]
+    time_format: Option<String>,
     /// The unit of the sizes
     #[arg(long, value_name = "UNIT", ignore_case = true)]
     size_unit: Option<SizeUnit>,
@@ -55,9 +77,36 @@ pub struct InputArgs {
     /// The decimal mark
     #[arg(long, value_name = "MARK", ignore_case = true)]
     decimal: Option<Decimal>,
+    /// Skip so many lines at the start
+    #[arg(long, value_name = "N", value_parser = units::count)]
+    skip_lines: Option<u64>,
+    /// Where the rows are in a JSON document, as in data.result.0.values
+    #[arg(long, value_name = "PATH")]
+    json_path: Option<String>,
+    /// How many times its size a compressed file may expand to, beyond 128 MiB [default: 500]
+    #[arg(long, value_name = "FACTOR", value_parser = units::count)]
+    max_expansion: Option<u64>,
     /// The kind of file
     #[arg(long, value_name = "KIND", ignore_case = true)]
     input_format: Option<Kind>,
+}
+
+/// The command as it was typed, but with no token in it.
+fn this_command() -> String {
+    let mut is_secret = false;
+    let word = |word: std::ffi::OsString| match (
+        std::mem::replace(&mut is_secret, word == "--token"),
+        word.to_string_lossy(),
+    ) {
+        (true, _) => "TOKEN".into(),
+        (_, word) if word.starts_with("--token=") => "--token=TOKEN".into(),
+        (_, word) => read::shell_word(&word),
+    };
+    ["selfsim".to_owned()]
+        .into_iter()
+        .chain(std::env::args_os().skip(1).map(word))
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 /// A file to read.
@@ -78,6 +127,17 @@ impl InputArgs {
             delimiter: self.delimiter,
             decimal: self.decimal,
             bin,
+            value_kind: self.value_kind,
+            counts_rows: self.count_rows,
+            filters: self.filters.clone(),
+            merges: self.merge,
+            missing: self.missing,
+            date_order: self.date_order,
+            time_format: self.time_format.clone(),
+            skip_lines: self.skip_lines.unwrap_or(0),
+            json_path: self.json_path.clone(),
+            max_expansion: self.max_expansion,
+            command: Some(this_command()),
             ..Options::default()
         };
         Input { path, options }
@@ -137,6 +197,7 @@ impl Input<'_> {
             self.name().escape_debug(),
             reading.notes.join("; ")
         ));
+        output::warn_all(&reading.warnings);
     }
 }
 
@@ -147,5 +208,6 @@ pub fn reading_json(reading: &Reading) -> Value {
         "bytes": reading.bytes,
         "bits_per_second": reading.bits_per_second,
         "notes": reading.notes,
+        "warnings": reading.warnings,
     })
 }

@@ -81,7 +81,9 @@ enum Command {
 fn command() -> clap::Command {
     Cli::command().mut_subcommands(|subcommand| {
         let has_models = subcommand.has_subcommands();
-        let subcommand = subcommand.mut_args(|arg| {
+        // An error repeats the command with a flag added, which must then outweigh an earlier one.
+        let reads_files = subcommand.get_arguments().any(|arg| arg.get_id() == "input_format");
+        let subcommand = subcommand.args_override_self(reads_files).mut_args(|arg| {
             let takes_value = arg.get_action().takes_values() && !arg.is_positional();
             let is_global = has_models && !arg.is_positional();
             arg.allow_negative_numbers(takes_value).global(is_global)

@@ -144,7 +144,8 @@ impl Args {
 pub fn run(args: Args) -> anyhow::Result<()> {
     let mut setup = args.setup()?;
     args.results.check(&[args.trace.as_ref(), args.spec.file()])?;
-    let input = args.trace.as_deref().map(|path| args.input.of(path, args.bin));
+    let mut input = args.trace.as_deref().map(|path| args.input.of(path, args.bin));
+    input.iter_mut().for_each(|input| input.options.wants_amounts = setup.real_field().is_some());
     let mut values = Recording::default();
     let reading = input
         .as_ref()

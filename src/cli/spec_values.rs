@@ -14,7 +14,7 @@ use crate::model::marginal::MAX_EMPIRICAL;
 use crate::proto::marginal::Law;
 use crate::proto::profile::Shape;
 use crate::proto::sizes::Distribution;
-use crate::proto::{Empirical, EmpiricalSizes, Marginal, Profile, Sizes, schema};
+use crate::proto::{Empirical, EmpiricalSizes, Marginal, Profile, SizeTable, Sizes, schema};
 
 /// The value of `field`, if `text` is like `table:file=FILE`.
 pub fn from_file(field: &FieldDescriptor, text: &str) -> Result<Option<DynamicMessage>> {
@@ -24,9 +24,17 @@ pub fn from_file(field: &FieldDescriptor, text: &str) -> Result<Option<DynamicMe
     let (path, family) = (Path::new(path), family.trim().to_lowercase());
     let sizes = |distribution: Distribution| schema::to_dynamic(&Sizes::from(distribution));
     let value = match (kind.as_message().map(|message| message.name()), &family[..]) {
-        (Some("Marginal"), "empirical") => quantiles(path).map(|values| {
-            schema::to_dynamic(&Marginal { law: Some(Law::Empirical(Empirical { values })) })
-        }),
+        (Some("Marginal"), "empirical") => size_table(path)
+            .map_or_else(
+                || quantiles(path),
+                |table| Ok(points::equally_likely(&table, MAX_EMPIRICAL)),
+            )
+            .map(|values| {
+                schema::to_dynamic(&Marginal { law: Some(Law::Empirical(Empirical { values })) })
+            }),
+        (Some("Sizes"), "empirical") if let Some(table) = size_table(path) => {
+            Ok(sizes(Distribution::Table(table)))
+        }
         (Some("Sizes"), "empirical") => whole_sizes(path)
             .map(|values| sizes(Distribution::Empirical(EmpiricalSizes { values }))),
         (Some("Sizes"), "table") => {
@@ -42,6 +50,18 @@ pub fn from_file(field: &FieldDescriptor, text: &str) -> Result<Option<DynamicMe
 
 fn table<T>(path: &Path, parse: fn(&str) -> Result<T>) -> Result<T> {
     parse(&text::read_small_text(path)?).map_err(|error| text::in_file(path, error))
+}
+
+/// The file's table of sizes, if it is one and not a list of values.
+fn size_table(path: &Path) -> Option<SizeTable> {
+    let is_small_file = path.metadata().is_ok_and(|about| about.is_file() && about.len() < 1 << 20);
+    let table = points::as_size_table(&is_small_file.then(|| text::read_small_text(path).ok())??)?;
+    output::note(format_args!(
+        "read {}: a table of {} sizes and their shares",
+        path.display(),
+        table.sizes.len()
+    ));
+    Some(table)
 }
 
 /// A file's values, or evenly spaced quantiles of very many.

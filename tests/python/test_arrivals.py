@@ -55,7 +55,9 @@ def test_records_are_fitted_and_queued_by_their_times(serve):
     packets = client.generate("packets", longest_scale="1s", duration="30s")
     fitted = client.fit(packets)
     assert fitted["model"] == "packets" and fitted["queue_error"] < 1.5
-    assert len(client.generate(fitted["spec"], duration="30s")) == pytest.approx(len(packets), rel=0.05)
+    assert len(client.generate(fitted["spec"], duration="30s")) == pytest.approx(
+        len(packets), rel=0.05
+    )
     dates = packets["time_ns"].astype("datetime64[ns]")
     assert client.fit(packets["bytes"], times_ns=dates)["spec"] == fitted["spec"]
     assert client.fit(client.generate("requests", duration="10min"))["model"] == "requests"

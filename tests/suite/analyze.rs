@@ -215,7 +215,7 @@ fn a_report_is_self_contained_and_keeps_names_as_text() {
     std::fs::write(folder.path().join("<img>&'.csv"), format!("<script>x</script>\n{rows}"))
         .unwrap();
     for (command, figures) in
-        [("analyze", 8), ("fit --model fgn", 8), ("queue --service 1 --buffer 1,2 --trace", 3)]
+        [("analyze", 8), ("fit --model fgn", 8), ("queue --service 1 --buffer 1,2 --trace", 4)]
     {
         run_in(&folder, &format!("{command} <img>&'.csv --report out.html")).ok();
         let page = std::fs::read_to_string(folder.path().join("out.html")).unwrap();

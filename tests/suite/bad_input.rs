@@ -57,7 +57,10 @@ fn the_command_line_exits_2_and_names_field_value_and_range() {
         ),
         ("fgn --method paxson --total-length 1e15", &["total_length", "1 to 67108864", "cascade"]),
         ("fgn --method hosking --total-length 1e6", &["total_length", "1 to 131072", "cascade"]),
-        ("fgn --method hosking --total-length 5", &["start + length", "got 10", "total_length, 5"]),
+        (
+            "fgn --method hosking --total-length 5",
+            &["start + length", "got 10", "--total-length, 5"],
+        ),
         ("farima --ar 0.5,0.6", &["farima.ar", "[0.5, 0.6]", "unstable"]),
         ("ethernet --size-std-dev 700", &["size_std_dev", "got 700", "below 633.309"]),
         ("mix", &["mix.components", "spec file"]),

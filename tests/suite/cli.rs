@@ -49,7 +49,7 @@ fn csv_holds_joined_runs_and_the_summary_gives_both_loads() {
     let cells: u64 = rows.iter().map(|(level, duration)| level * duration).sum();
     assert_mentions(
         &ran.stderr,
-        &["nominal 0.2,", &format!("realised {} ", cells as f64 / 2e5), "spread"],
+        &["nominal 0.2,", &format!("realised {}\n", cells as f64 / 2e5), "spread"],
     );
     assert_eq!(
         run("gen --seed 3 --length 200_000 -q onoff").ok().stdout,

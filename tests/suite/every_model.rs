@@ -46,6 +46,8 @@ pub fn specs() -> Vec<String> {
     let at_defaults =
         selfsim::list_models().models.into_iter().map(|model| match model.name.as_str() {
             "mix" => "[mix]\ncomponents = [{ onoff = {} }, { poisson = {} }]".to_owned(),
+            // A round mean has only a few phases, which two seeds could share.
+            "constant" => "[constant]\nmean = 0.318309886".to_owned(),
             name => format!("[{name}]"),
         });
     at_defaults

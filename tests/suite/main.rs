@@ -22,9 +22,13 @@ mod arrival_files;
 #[cfg(feature = "cli")]
 mod bad_input;
 #[cfg(feature = "cli")]
+mod captures;
+#[cfg(feature = "cli")]
 mod cli;
 #[cfg(feature = "cli")]
 mod every_model;
+#[cfg(feature = "cli")]
+mod exports;
 #[cfg(feature = "cli")]
 mod fit;
 #[cfg(feature = "cli")]

@@ -86,7 +86,7 @@ fn hurst_parameters_are_told_apart_and_recovered_at_coarse_scales() {
 }
 
 #[test]
-fn the_stated_spread_is_of_the_right_size() {
+fn the_usual_range_holds_most_runs_and_is_not_far_too_wide() {
     for variant in [
         "hurst = 0.6",
         "hurst = 0.8",
@@ -95,22 +95,22 @@ fn the_stated_spread_is_of_the_right_size() {
         "utilization = 100",
     ] {
         let length = if variant.starts_with("util") { 20_000 } else { 3_000_000 };
-        let distance = |seed| {
+        let place = |seed| {
             let summary = generate(GenerateRequest {
                 bin: Some(length),
                 ..request(&offered(seed, variant), length)
             })
             .summary;
-            (summary.realized_mean - summary.nominal_mean).abs() / summary.expected_spread
+            let range = summary.usual_range.unwrap();
+            (summary.realized_mean - range.low) / (range.high - range.low)
         };
-        let mut distances: Vec<f64> = (0..101).map(distance).collect();
-        distances.sort_by(f64::total_cmp);
-        // A normal error would have a median of 0.67 spreads.
-        assert!(
-            (0.3..1.5).contains(&distances[50]),
-            "{variant}: the median error is {} spreads",
-            distances[50]
-        );
+        let mut places: Vec<f64> = (0..101).map(place).collect();
+        places.sort_by(f64::total_cmp);
+        // At a coverage of 90%, 19 misses are three standard errors too many.
+        let misses = places.iter().filter(|place| !(0.0..=1.0).contains(*place)).count();
+        assert!(misses < 19, "{variant}: {misses} runs are outside");
+        // The middle 90% of normal runs would fill 0.66 of it, and skewed ones less.
+        assert!(places[95] - places[5] > 0.2, "{variant}: most fill {}", places[95] - places[5]);
     }
 }
 

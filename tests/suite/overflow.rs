@@ -207,7 +207,8 @@ fn too_few_hits_warn_and_never_give_a_confident_zero() {
         shift: Some(3.0),
         ..question(&[0.7], 0.5, 200.0, 1000, 1000)
     });
-    assert_mentions(&overshot.warnings.join(" "), &["Too few hits", "lower bound"]);
+    assert_mentions(&overshot.warnings.join(" "), &["Too few hits", "no estimate"]);
+    assert!(overshot.probability.is_nan() && overshot.over_time.is_empty());
 }
 
 #[test]

@@ -52,7 +52,7 @@ fn generated_and_uploaded_packets_queue_as_in_a_list_of_events() {
     let spec = "rate = 1e8\n[packets]\nmean_rate = 6e6\nhosts = 2";
     let packets = generate(request(spec, 200_000)).rows;
     let buffers = QueueSetup {
-        buffer_bytes: vec![20_000.0005],
+        buffer_bytes: vec![20_000.000_5],
         buffer_ns: vec![100_000_000],
         buffer_packets: vec![30],
         ..at_rate(spec, 8_000_000, 200_000, 1)

@@ -170,7 +170,7 @@ fn the_service_found_for_a_target_loss_is_the_least_that_meets_it() {
     let wanted = QueueSetup {
         service: None,
         target_loss: Some(1e-3),
-        ..setup("[mginf]\nmean = 20\nhurst = 0.7", 0.0, &[0.0, 30.0, 1000.0], 100_000, 3)
+        ..setup("[mwm]\nmean = 20\nhurst = 0.7", 0.0, &[0.0, 30.0, 1000.0], 100_000, 3)
     };
     for (place, found) in simulate(wanted.clone()).buffers.iter().enumerate() {
         let loss = |service| {

@@ -2,22 +2,9 @@
 
 use std::io::Write;
 
-use serde_json::Value;
-
 use crate::support::assert_mentions;
-use crate::support::process::{Ran, run, run_in};
-
-fn analyze(contents: &[u8], flags: &str) -> Ran {
-    let folder = tempfile::tempdir().unwrap();
-    std::fs::write(folder.path().join("trace"), contents).unwrap();
-    run_in(&folder, &format!("analyze trace --json --methods whittle {flags}"))
-}
-
-/// Enough of a result to show that the same series was read.
-fn series(ran: Ran) -> [Value; 3] {
-    let json = ran.ok().json();
-    ["/count", "/mean", "/hurst/whittle/estimate"].map(|path| json.pointer(path).unwrap().clone())
-}
+use crate::support::files::{analyze, lines, packets, series};
+use crate::support::process::{run, run_in};
 
 #[test]
 fn everything_that_gen_writes_reads_back() {
@@ -49,18 +36,6 @@ fn everything_that_gen_writes_reads_back() {
     let link = run("gen ethernet --length 1e4 --format mahimahi").ok().stdout;
     let rate = analyze(&link, "--input-format mahimahi --bin 10ms").ok().json()["input"]["bits_per_second"].as_f64().unwrap();
     assert!((6e6..1e7).contains(&rate), "{rate}");
-}
-
-/// Times in microseconds, and sizes.
-fn packets() -> Vec<(u64, u64)> {
-    (0..600u64).map(|i| (1250 * i + i * i % 1000, 64 + i * i * i % 1451)).collect()
-}
-
-fn lines(header: &str, line: impl Fn(usize, String, u64) -> String) -> String {
-    let rows = packets().into_iter().enumerate().map(|(index, (time, size))| {
-        line(index, format!("{}.{:06}", time / 1_000_000, time % 1_000_000), size) + "\n"
-    });
-    header.to_owned() + &rows.collect::<String>()
 }
 
 fn pcap(word: fn(u32) -> [u8; 4]) -> Vec<u8> {
@@ -236,13 +211,13 @@ fn nothing_is_dropped_or_guessed_in_silence() {
         (with(0, "0.0,n/a"), "", &["line 2", "\"n/a\""]),
         (with(9, "#DIV/0!,64"), "", &["line 11", "#DIV/0!"]),
         ("value\nn/a\n1\n2\n3\n".into(), "", &["line 2", "\"n/a\""]),
-        ("time_min,bytes\n0.5,64\n".into(), "", &["time_min", "--time-unit"]),
         ("timestamp,len\n1700000000000,64\n".into(), "", &["1700000000000", "--time-unit"]),
         (with(550, "0.7,"), "", &["line 552", "column 2"]),
         (with(7, "0.01,NaN"), "", &["line 9", "NaN"]),
         (with(7, "0,01,64"), "", &["line 9", "3 fields"]),
         (with(7, "0.01,\"64"), "", &["line 9", "quote"]),
-        (with(599, "Total,99"), "", &["line 601", "\"Total\""]),
+        (with(300, "Total,99"), "", &["line 302", "is a total"]),
+        (with(599, "x,99"), "", &["line 601", "\"x\""]),
         (with(599, "1e9,99"), "--bin 1ms", &["line 601", "--time-unit"]),
         (with(600, ""), "--column size", &["\"size\"", "column 2 (\"bytes\")"]),
         (
@@ -256,7 +231,7 @@ fn nothing_is_dropped_or_guessed_in_silence() {
             &["line 2", "group thousands"],
         ),
         (lines("", |_, _, size| size.to_string()).into(), "--bin 1ms", &["no times"]),
-        (pcap(u32::to_le_bytes)[..5000].to_vec(), "", &["packet 249", "cut short"]),
+        (pcap(u32::to_le_bytes)[..30].to_vec(), "", &["cut short"]),
         (
             run("gen fgn --length 999 --format npy").stdout[..4128].to_vec(),
             "",
@@ -283,7 +258,7 @@ fn amounts_that_are_not_sizes_get_no_bit_rate_and_no_fit_in_bytes() {
     let video =
         lines("frame,time,type,size_kB\n", |at, time, size| format!("{at},{time},P,{size}"));
     let others = [video, lines("", |_, time, _| time)];
-    for contents in ["size_kB", "packets", "bit rate (kbps)"].map(named).into_iter().chain(others) {
+    for contents in ["size_kB", "packets", "throughput"].map(named).into_iter().chain(others) {
         std::fs::write(folder.path().join("trace"), contents).unwrap();
         let with = |command| run_in(&folder, &format!("{command} --time-unit s --bin 3ms"));
         let input = &with("analyze trace --json").ok().json()["input"];

@@ -283,9 +283,8 @@ fn twins_queue_like_the_real_traces_and_keep_their_mean() {
             form.error(&second, &[first.to_vec()], rate(first), buffers),
         );
         println!(
-            "| {name} {flags} | {error:.2} | {predicted:.2} | {itself:.2} | {:.3} | own {}",
-            mean(&means),
-            fitted["queue_error"]
+            "| {name} {flags} | {error:.2} | {predicted:.2} | {itself:.2} | {:.3} |",
+            mean(&means)
         );
         errors.push((name, error, mean(&means)));
 

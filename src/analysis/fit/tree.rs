@@ -1,6 +1,7 @@
 //! mwm, from how unevenly the series' windows of each length divide between their halves.
 //!
-//! Windows lie at every offset, and so do a twin's, whose tree is shifted. They straddle its
+//! Windows wrap around the series' end, so that every value counts alike and the levels together
+//! hold all of its variance. They lie at every offset, and so do a twin's, whose tree is shifted. They straddle its
 //! blocks, so each level's variances are then corrected until a twin's windows divide as the real ones.
 
 use super::{Evidence, tidy};
@@ -60,10 +61,11 @@ fn level(sums: &[f64], half: usize, noise: Noise) -> Level {
     let count = sums.len() - 1;
     let (mean, windows) =
         ((sums[count] / count as f64).max(1e-100), count as f64 / (2 * half) as f64);
+    let until = |at: usize| if at > count { sums[count] + sums[at - count] } else { sums[at] };
     let halves = |step: usize| {
-        (0..=count - 2 * half)
+        (0..count)
             .step_by(step)
-            .map(|at| (sums[at + half] - sums[at], sums[at + 2 * half] - sums[at + half]))
+            .map(move |at| (until(at + half) - sums[at], until(at + 2 * half) - until(at + half)))
     };
     let mut sampled: Vec<f64> = halves(count.div_ceil(8192) | 1)
         .map(|(left, right)| left + right)

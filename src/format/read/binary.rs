@@ -28,7 +28,7 @@ pub fn for_each_record(
 
 pub fn read_ns2(input: Input<'_>, rows: &mut Assembler<'_>) -> Result<()> {
     rows.note("an ns-2 trace");
-    rows.has_gaps = true;
+    rows.order.has_gaps = true;
     for_each_record(input, 8, rows, |number, record, rows| {
         let [gap_us, size] = [0, 1].map(|word| u32::from_be_bytes(record.as_chunks().0[word]));
         rows.push(number, Row::Packet { time_ns: 1000 * i128::from(gap_us), size: size.into() })

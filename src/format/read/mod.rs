@@ -1,117 +1,43 @@
 //! Reads the traces that people have, as a series of values.
 //!
-//! A reader for each kind of file turns it into rows, and one assembler turns those into the
-//! series. Whatever is guessed or left out on the way goes into the [`Reading`].
+//! A reader for each kind of file gives records of cells. One set of rules, in `columns`, decides
+//! what they mean and makes rows of them, and one assembler turns the rows into the series. What
+//! is worked out or left out on the way goes into the [`Reading`], and what is in doubt is an error.
 
 mod assemble;
 mod binary;
 mod capture;
+mod cell;
 mod columns;
-mod jsonl;
+mod compressed;
+mod dates;
+mod filter;
+mod json;
+mod measure;
 mod npy;
 mod number;
+mod options;
+mod order;
+#[cfg(feature = "parquet")]
+mod parquet;
 pub(crate) mod points;
+mod quantity;
+mod records;
+mod sniff;
 mod table;
 
-use std::io::{self, BufRead, BufReader};
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Seek};
 use std::path::Path;
-
-use flate2::bufread::MultiGzDecoder;
 
 use super::text::{self, Input};
 pub use super::units::Bin;
-use crate::cancel::Cancellation;
 use crate::error::{Error, Result};
 use crate::proto::Unit;
 use assemble::Assembler;
-
-/// A kind of input file.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
-#[non_exhaustive]
-pub enum Kind {
-    /// Columns of text, however they are separated
-    #[cfg_attr(feature = "cli", value(alias = "csv", alias = "ns3", alias = "nspy"))]
-    Table,
-    /// One JSON object per line
-    Jsonl,
-    /// A NumPy array
-    Npy,
-    /// pcap, with microsecond or nanosecond times
-    #[cfg_attr(feature = "cli", value(alias = "pcap-ns"))]
-    Pcap,
-    /// pcapng
-    Pcapng,
-    /// The binary trace of ns-2's Traffic/Trace
-    Ns2,
-    /// Each line is 1504 bytes at that millisecond
-    Mahimahi,
-}
-
-/// The unit of a column of times.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
-#[non_exhaustive]
-pub enum TimeUnit {
-    /// Seconds
-    S,
-    /// Milliseconds
-    Ms,
-    /// Microseconds
-    Us,
-    /// Nanoseconds
-    Ns,
-}
-
-/// The unit of a column of sizes.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
-#[non_exhaustive]
-pub enum SizeUnit {
-    /// Bytes
-    Bytes,
-    /// Bits
-    Bits,
-}
-
-/// The mark before the decimals of a number.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
-#[non_exhaustive]
-pub enum Decimal {
-    /// As in 1.5
-    Point,
-    /// As in 1,5
-    Comma,
-}
-
-/// What the user says of a file. All of it is otherwise worked out from the file.
-#[derive(Debug, Clone, Default)]
-#[non_exhaustive]
-pub struct Options {
-    /// The kind of file.
-    pub kind: Option<Kind>,
-    /// The column to read, by name or by number from 1.
-    pub column: Option<String>,
-    /// The column of times, given likewise.
-    pub time_column: Option<String>,
-    /// The unit of the times.
-    pub time_unit: Option<TimeUnit>,
-    /// The unit of the sizes.
-    pub size_unit: Option<SizeUnit>,
-    /// Whether the times are gaps since the row before.
-    pub gaps: Option<bool>,
-    /// What separates the columns.
-    pub delimiter: Option<u8>,
-    /// The decimal mark.
-    pub decimal: Option<Decimal>,
-    /// Sum the rows over bins of this width.
-    pub bin: Option<Bin>,
-    /// Turn bits into bytes, where values otherwise keep the file's unit.
-    pub wants_bytes: bool,
-    /// Stops the reading.
-    pub cancellation: Cancellation,
-}
+pub use filter::Filter;
+pub(crate) use options::shell_word;
+pub use options::{DateOrder, Decimal, Kind, Missing, Options, SizeUnit, TimeUnit, ValueKind};
 
 #[derive(Debug, Clone, Copy)]
 enum Row {
@@ -127,6 +53,8 @@ enum Row {
 pub struct Reading {
     /// Phrases that say so, in order.
     pub notes: Vec<String>,
+    /// Reasons to look at the file again, in plain words.
+    pub warnings: Vec<String>,
     /// Rows of data in the file.
     pub rows: u64,
     /// Values in the series.
@@ -163,19 +91,15 @@ fn broken(error: impl std::fmt::Display) -> Error {
     Error::invalid("", format!("it cannot be read: {error}"))
 }
 
-fn kind_of(head: &[u8], name: &Path) -> Option<Kind> {
-    let name = name.to_string_lossy().to_lowercase();
-    let has_extension = |extension| name.strip_suffix(".gz").unwrap_or(&name).ends_with(extension);
-    match head {
-        [0x93, b'N', b'U', b'M', ..] => Some(Kind::Npy),
-        [0x0a, 0x0d, 0x0d, 0x0a, _, _, _, _, 0x1a | 0x4d, 0x2b | 0x3c, ..] => Some(Kind::Pcapng),
-        [0xa1, 0xb2, 0xc3 | 0x3c, ..] | [_, 0xc3 | 0x3c, 0xb2, 0xa1, ..] => Some(Kind::Pcap),
-        // An ns-2 record ends with a size below 2^16, and no text has two zero bytes there.
-        [_, _, _, _, 0, 0, _, _, _, _, _, _, 0, 0, ..] => Some(Kind::Ns2),
-        _ if has_extension(".ns2") => Some(Kind::Ns2),
-        _ if has_extension(".mahimahi") => Some(Kind::Mahimahi),
-        _ => None,
+/// The rest of `input` in a temporary file, for the layouts that cannot be read in order.
+fn spooled(mut input: Input<'_>, options: &Options) -> Result<File> {
+    let mut file = tempfile::tempfile()?;
+    while !input.fill_buf().map_err(broken)?.is_empty() {
+        options.cancellation.check()?;
+        io::copy(&mut io::Read::take(&mut input, 1 << 24), &mut file).map_err(broken)?;
     }
+    file.rewind()?;
+    Ok(file)
 }
 
 /// Reads `input`, whose `name` may hint at its kind, and passes its series to `values`.
@@ -185,43 +109,49 @@ pub fn read(
     options: &Options,
     values: Values<'_>,
 ) -> Result<Reading> {
-    assemble(input, name, options, Assembler::new(options, values)?)
+    assemble(Box::new(input), None, name, options, Assembler::new(options, values)?)
 }
 
+/// `file` is the same as `input`, where that can be read out of order.
 fn assemble(
-    input: impl BufRead,
+    input: Input<'_>,
+    file: Option<File>,
     name: &Path,
     options: &Options,
     mut rows: Assembler<'_>,
 ) -> Result<Reading> {
-    let (mut head, mut input) = text::peek(input, 16).map_err(broken)?;
-    if head.starts_with(&[0x1f, 0x8b]) {
-        rows.note("gzip");
-        (head, input) =
-            text::peek(BufReader::with_capacity(1 << 16, MultiGzDecoder::new(input)), 16)
-                .map_err(broken)?;
-    }
-    let foreign: [(&[u8], &str); 4] = [
-        (b"PK\x03\x04", "zip or spreadsheet"),
-        (b"\x28\xb5\x2f\xfd", "zstd"),
-        (b"\xfd7zXZ", "xz"),
-        (b"\x1f\x9d", "compress (.Z)"),
-    ];
-    if let Some((_, what)) = foreign.iter().find(|(magic, _)| head.starts_with(magic)) {
+    let (input, compression) = compressed::open(input, options)?;
+    compression.into_iter().for_each(|name| rows.note(name));
+    let (head, input) = text::peek(input, sniff::HEAD).map_err(broken)?;
+    let kind = sniff::kind(&head, name, options.kind)?;
+    if let (Some(Kind::Pcap | Kind::Pcapng | Kind::Ns2), Some(filter)) =
+        (kind, options.filters.first())
+    {
         return Err(Error::invalid(
-            "",
-            format!("it is a {what} file; unpack it, or save it as CSV"),
+            "where",
+            format!("got {filter}, but a capture has no columns to choose its packets by"),
         ));
     }
-    let is_utf32 = head.starts_with(b"\xff\xfe\0\0") || head.starts_with(b"\0\0\xfe\xff");
-    match options.kind.or(kind_of(&head, name).filter(|_| !is_utf32)) {
+    match kind {
         Some(Kind::Npy) => npy::read(input, options, &mut rows)?,
         Some(Kind::Pcap) => capture::read_pcap(input, &mut rows)?,
         Some(Kind::Pcapng) => capture::read_pcapng(input, &mut rows)?,
         Some(Kind::Ns2) => binary::read_ns2(input, &mut rows)?,
+        Some(Kind::Parquet) => {
+            let file = file.filter(|_| compression.is_none());
+            read_parquet(file.map_or_else(|| spooled(input, options), Ok)?, options, &mut rows)?
+        }
         kind => read_text(input, kind, options, &mut rows)?,
     }
     rows.finish()
+}
+
+#[cfg(feature = "parquet")]
+use self::parquet::read as read_parquet;
+
+#[cfg(not(feature = "parquet"))]
+fn read_parquet(_: File, _: &Options, _: &mut Assembler<'_>) -> Result<()> {
+    Err(broken("it is Parquet, and this build lacks the feature of that name"))
 }
 
 fn read_text(
@@ -232,11 +162,12 @@ fn read_text(
 ) -> Result<()> {
     let (input, encoding) = text::decode(input).map_err(broken)?;
     encoding.into_iter().for_each(|encoding| rows.note(encoding));
-    let (head, input) = text::peek(input, 256).map_err(broken)?;
-    if kind == Some(Kind::Jsonl) || (kind.is_none() && head.trim_ascii_start().starts_with(b"{")) {
-        jsonl::read(text::Lines::new(input), options, rows)
-    } else {
-        table::read(text::Lines::new(input), kind == Some(Kind::Mahimahi), options, rows)
+    let (head, input) = text::peek(input, sniff::TEXT_HEAD).map_err(broken)?;
+    sniff::check_text(&head)?;
+    match kind.or_else(|| sniff::json_kind(&head, options)) {
+        Some(Kind::Json) => json::read_document(input, options, rows),
+        Some(Kind::Jsonl) => json::read_lines(text::Lines::new(input), options, rows),
+        kind => table::read(text::Lines::new(input), kind == Some(Kind::Mahimahi), options, rows),
     }
 }
 
@@ -259,10 +190,17 @@ pub(crate) fn read_timed<'a>(
 
 fn assemble_path(path: &Path, options: &Options, rows: Assembler<'_>) -> Result<Reading> {
     let result = if path.as_os_str() == "-" {
-        assemble(BufReader::with_capacity(1 << 16, io::stdin()), path, options, rows)
+        assemble(
+            Box::new(BufReader::with_capacity(1 << 16, io::stdin())),
+            None,
+            path,
+            options,
+            rows,
+        )
     } else {
-        let file = std::fs::File::open(path).map_err(|error| text::unreadable(path, error))?;
-        assemble(BufReader::with_capacity(1 << 16, file), path, options, rows)
+        let file = File::open(path).map_err(|error| text::unreadable(path, error))?;
+        let again = file.metadata()?.is_file().then(|| file.try_clone()).transpose()?;
+        assemble(Box::new(BufReader::with_capacity(1 << 16, file)), again, path, options, rows)
     };
     result.map_err(|error| text::in_file(path, error))
 }

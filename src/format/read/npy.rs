@@ -1,46 +1,70 @@
-//! NumPy arrays of numbers: of one dimension, of rows and columns, or of named fields.
+//! NumPy arrays of numbers and dates: of one dimension, of two in either order, or of named fields.
 
-use std::io::Read;
+use std::io::{Read, Seek, SeekFrom};
 
 use super::assemble::Assembler;
 use super::binary::for_each_record;
-use super::columns::{self, Column, Fields};
-use super::{Options, TimeUnit, broken};
+use super::cell::{Cell, Record};
+use super::columns::MAX_COLUMNS;
+use super::records::Records;
+use super::{Options, TimeUnit, broken, spooled};
 use crate::error::{Error, Result};
-use crate::format::text::{self, Input};
+use crate::format::text::Input;
 
-const MAX_COLUMNS: usize = 1024;
+/// Rows that are gathered at a time from an array that is stored by columns.
+const BLOCK: u64 = 1 << 12;
 
 /// One field of a record.
 #[derive(Debug, Clone, Copy)]
 struct Item {
     offset: usize,
     size: usize,
-    /// `f`, `i` or `u`.
+    /// `f`, `i`, `u` or `b`; or `M` or `m`, for dates and durations in the unit below.
     kind: u8,
+    unit: TimeUnit,
     is_big_endian: bool,
 }
 
 impl Item {
     fn parse(text: &str, offset: usize) -> Option<Self> {
-        match *text.as_bytes() {
-            [
-                order @ (b'<' | b'>' | b'|'),
-                kind @ (b'i' | b'u' | b'b'),
-                size @ (b'1' | b'2' | b'4' | b'8'),
-            ]
-            | [order @ (b'<' | b'>'), kind @ b'f', size @ (b'4' | b'8')] => Some(Self {
-                offset,
-                size: usize::from(size - b'0'),
-                kind,
-                is_big_endian: order == b'>',
-            }),
+        let units = [
+            ("[D]", TimeUnit::D),
+            ("[h]", TimeUnit::H),
+            ("[m]", TimeUnit::Min),
+            ("[s]", TimeUnit::S),
+            ("[ms]", TimeUnit::Ms),
+            ("[us]", TimeUnit::Us),
+            ("[ns]", TimeUnit::Ns),
+            ("[ps]", TimeUnit::Ps),
+        ];
+        let (text, unit) = units
+            .into_iter()
+            .find_map(|(name, unit)| Some((text.strip_suffix(name)?, Some(unit))))
+            .unwrap_or((text, None));
+        match (text.as_bytes(), unit) {
+            (
+                &[
+                    order @ (b'<' | b'>' | b'|'),
+                    kind @ (b'i' | b'u' | b'b'),
+                    size @ (b'1' | b'2' | b'4' | b'8'),
+                ]
+                | &[order @ (b'<' | b'>'), kind @ b'f', size @ (b'4' | b'8')],
+                None,
+            )
+            | (&[order @ (b'<' | b'>'), kind @ (b'M' | b'm'), size @ b'8'], Some(_)) => {
+                Some(Self {
+                    offset,
+                    size: usize::from(size - b'0'),
+                    kind,
+                    unit: unit.unwrap_or(TimeUnit::S),
+                    is_big_endian: order == b'>',
+                })
+            }
             _ => None,
         }
     }
 
-    /// The value, if it is of an integer type, and otherwise as a float.
-    fn read(self, record: &[u8]) -> Result<i128, f64> {
+    fn read(self, record: &[u8]) -> Cell<'static> {
         let mut bytes = [0; 8];
         bytes[..self.size].copy_from_slice(&record[self.offset..][..self.size]);
         let spare = 64 - 8 * self.size;
@@ -49,43 +73,35 @@ impl Item {
         } else {
             u64::from_le_bytes(bytes)
         };
+        let signed = ((bits << spare) as i64) >> spare;
         match (self.kind, self.size) {
-            (b'f', 4) => Err(f32::from_bits(bits as u32).into()),
-            (b'f', _) => Err(f64::from_bits(bits)),
-            (b'i', _) => Ok((((bits << spare) as i64) >> spare).into()),
-            _ => Ok(bits.into()),
+            (b'f', 4) => Cell::Real(f32::from_bits(bits as u32).into()),
+            (b'f', _) => Cell::Real(f64::from_bits(bits)),
+            (b'i', _) => Cell::Whole(signed.into()),
+            (b'M' | b'm', _) if signed == i64::MIN => Cell::Text("NaT"),
+            (b'M' | b'm', _) => Cell::Instant(self.unit.whole_nanoseconds(signed.into())),
+            _ => Cell::Whole(bits.into()),
         }
     }
+}
 
-    fn real(self, record: &[u8]) -> f64 {
-        self.read(record).map_or_else(|real| real, |whole| whole as f64)
+struct Row<'a>(&'a [Item], &'a [u8]);
+
+impl Record for Row<'_> {
+    fn cell(&self, column: usize) -> Cell<'_> {
+        self.0[column].read(self.1)
     }
 }
 
-struct Record<'a>(&'a [Item], &'a [u8]);
-
-impl Fields for Record<'_> {
-    fn real(&self, column: usize) -> Result<f64, String> {
-        Ok(self.0[column].real(self.1))
-    }
-
-    fn time(&self, column: usize, unit: TimeUnit) -> Result<i128, String> {
-        let time = self.0[column].read(self.1).map_or_else(
-            |real| unit.nanoseconds(real),
-            |whole| Some(whole * unit.nanoseconds(1.0)?),
-        );
-        time.ok_or_else(|| {
-            format!(
-                "column {} holds {}, but it must be a time",
-                column + 1,
-                self.0[column].real(self.1)
-            )
-        })
-    }
+struct Array {
+    items: Vec<Item>,
+    names: Vec<Option<String>>,
+    rows: u64,
+    /// Whether each column is stored whole, one after another.
+    is_by_columns: bool,
 }
 
-/// The fields with their names, and the number of rows.
-fn parse_header(header: &str) -> Option<(Vec<Item>, Vec<Option<String>>, u64)> {
+fn parse_header(header: &str) -> Option<Array> {
     let after = |key: &str| Some(header.split_once(key)?.1.split_once(':')?.1.trim_start());
     let shape = after("'shape'")?
         .strip_prefix('(')?
@@ -97,27 +113,60 @@ fn parse_header(header: &str) -> Option<(Vec<Item>, Vec<Option<String>>, u64)> {
     let shape: Vec<u64> = shape.map(|size| size.parse().ok()).collect::<Option<_>>()?;
     let descr = after("'descr'")?;
     let quoted = |text| str::split(text, '\'').skip(1).step_by(2);
-    let fields: Vec<(Option<&str>, &str)> = match (descr.strip_prefix('['), &shape[..]) {
-        (Some(list), [_]) => quoted(list.split_once(")]")?.0)
+    let is_fortran = after("'fortran_order'")?.starts_with("True");
+    // An array with a few long rows has a series in each row, as `np.array([times, sizes])` has.
+    let (rows, columns, is_by_columns) = match shape[..] {
+        [rows] | [1, rows] | [rows, 1] => (rows, 1, false),
+        [few, rows] if few <= 16 && rows >= 128 => (rows, few, !is_fortran),
+        [rows, columns] => (rows, columns, is_fortran),
+        _ => return None,
+    };
+    let fields: Vec<(Option<&str>, &str)> = match descr.strip_prefix('[') {
+        Some(list) if columns == 1 => quoted(list.split_once(")]")?.0)
             .collect::<Vec<_>>()
             .as_chunks()
             .0
             .iter()
             .map(|&[name, kind]| (Some(name), kind))
             .collect(),
-        (None, [_] | [_, 1]) => vec![(None, quoted(descr).next()?)],
-        (None, &[_, columns]) if after("'fortran_order'")?.starts_with("False") => {
-            vec![(None, quoted(descr).next()?); columns.min(1 + MAX_COLUMNS as u64) as usize]
-        }
-        _ => return None,
+        Some(_) => return None,
+        None => vec![(None, quoted(descr).next()?); columns.min(1 + MAX_COLUMNS as u64) as usize],
     };
     let mut items: Vec<Item> = Vec::new();
     for (_, kind) in &fields {
         items.push(Item::parse(kind, items.last().map_or(0, |last| last.offset + last.size))?);
     }
-    (1..=MAX_COLUMNS)
-        .contains(&items.len())
-        .then(|| (items, fields.iter().map(|(name, _)| name.map(String::from)).collect(), shape[0]))
+    let names = fields.iter().map(|(name, _)| name.map(String::from)).collect();
+    (1..=MAX_COLUMNS).contains(&items.len()).then_some(Array { items, names, rows, is_by_columns })
+}
+
+/// Passes on the rows of an array that is stored by columns, and returns how many it holds.
+fn gather(
+    array: &Array,
+    input: Input<'_>,
+    options: &Options,
+    mut take: impl FnMut(u64, &[u8]) -> Result<()>,
+) -> Result<u64> {
+    let (mut file, size, width) =
+        (spooled(input, options)?, array.items[0].size, array.items.len());
+    let found = file.metadata()?.len() / (size * width) as u64;
+    for first in (0..found).step_by(BLOCK as usize).take_while(|_| found == array.rows) {
+        let count = BLOCK.min(found - first) as usize;
+        let (mut block, mut column) = (vec![0; count * size * width], vec![0; count * size]);
+        for (index, item) in array.items.iter().enumerate() {
+            file.seek(SeekFrom::Start((index as u64 * found + first) * size as u64))?;
+            file.read_exact(&mut column)?;
+            block
+                .chunks_mut(size * width)
+                .zip(column.chunks(size))
+                .for_each(|(row, value)| row[item.offset..][..size].copy_from_slice(value));
+        }
+        block
+            .chunks(size * width)
+            .zip(first + 1..)
+            .try_for_each(|(row, number)| take(number, row))?;
+    }
+    Ok(found)
 }
 
 pub fn read(mut input: Input<'_>, options: &Options, rows: &mut Assembler<'_>) -> Result<()> {
@@ -131,30 +180,27 @@ pub fn read(mut input: Input<'_>, options: &Options, rows: &mut Assembler<'_>) -
         .read_to_end(&mut header)
         .map_err(broken)?;
     let header = String::from_utf8_lossy(&header);
-    let Some((items, names, promised)) = parse_header(&header) else {
+    let Some(array) = parse_header(&header) else {
         return Err(Error::range(
             "header",
             format!("{:.200?}", header.trim()),
-            "that of an array of numbers in rows, with at most 1024 columns",
+            "that of an array of numbers or dates in one or two dimensions, with at most 1024 columns",
         ));
     };
-    let size = items.iter().map(|item| item.size).sum();
-    let (head, input) = text::peek(input, 100 * size).map_err(broken)?;
-    let column = |(item, name): (&Item, _)| Column {
-        name,
-        numbers: Some(head.chunks_exact(size).map(|record| item.real(record)).collect()),
-        ..Column::default()
-    };
-    let layout =
-        columns::choose(&items.iter().zip(names).map(column).collect::<Vec<_>>(), options, rows)?;
-    let found = for_each_record(input, size, rows, |number, record, rows| {
-        let row =
-            layout.row(&Record(&items, record)).map_err(|problem| rows.error(number, problem))?;
-        rows.push(number, row)
-    })?;
-    if found == promised {
-        Ok(())
+    let mut records = Records::new(array.names.clone(), options);
+    let found = if array.is_by_columns {
+        rows.place_name = "record";
+        gather(&array, input, options, |number, record| {
+            records.push(number, &Row(&array.items, record), rows)
+        })?
     } else {
-        Err(broken(format!("it holds {found} rows, and its header says {promised}")))
+        let size = array.items.iter().map(|item| item.size).sum();
+        for_each_record(input, size, rows, |number, record, rows| {
+            records.push(number, &Row(&array.items, record), rows)
+        })?
+    };
+    if found != array.rows {
+        return Err(broken(format!("it holds {found} rows, and its header says {}", array.rows)));
     }
+    records.finish(rows)
 }

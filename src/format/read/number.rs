@@ -1,4 +1,4 @@
-//! Numbers and times as files spell them.
+//! Numbers as files spell them.
 
 use std::borrow::Cow;
 
@@ -52,78 +52,69 @@ pub fn real(text: &str, decimal: Decimal) -> Option<f64> {
     normalised(text, decimal)?.parse().ok()
 }
 
-/// Whether `text` is a number or a time under either decimal mark.
-pub fn is_numeric(text: &str) -> bool {
-    [Decimal::Point, Decimal::Comma].into_iter().any(|decimal| {
-        nanoseconds(text, decimal, TimeUnit::S).is_some() || real(text, decimal).is_some()
-    })
+/// Whether `text` is a number under either decimal mark.
+pub fn is_number(text: &str) -> bool {
+    [Decimal::Point, Decimal::Comma].into_iter().any(|decimal| real(text, decimal).is_some())
 }
 
 /// The only decimal mark under which `text` is a number, if there is just one.
 pub fn evidence(text: &str) -> Option<Decimal> {
-    let reads = |decimal| nanoseconds(text, decimal, TimeUnit::S).is_some();
-    match (reads(Decimal::Point), reads(Decimal::Comma)) {
-        (true, false) => Some(Decimal::Point),
-        (false, true) => Some(Decimal::Comma),
+    match (real(text, Decimal::Point), real(text, Decimal::Comma)) {
+        (Some(_), None) => Some(Decimal::Point),
+        (None, Some(_)) => Some(Decimal::Comma),
         _ => None,
     }
 }
 
 impl TimeUnit {
-    /// The power of ten of its nanoseconds.
-    fn digits(self) -> u32 {
+    /// Its nanoseconds, as a factor times a power of ten.
+    fn size(self) -> (i128, i32) {
         match self {
-            Self::S => 9,
-            Self::Ms => 6,
-            Self::Us => 3,
-            Self::Ns => 0,
+            Self::D => (86_400, 9),
+            Self::H => (3600, 9),
+            Self::Min => (60, 9),
+            Self::S => (1, 9),
+            Self::Ms => (1, 6),
+            Self::Us => (1, 3),
+            Self::Ns => (1, 0),
+            Self::Ps => (1, -3),
         }
     }
 
-    /// A number of this unit, to the nearest nanosecond.
-    pub fn nanoseconds(self, value: f64) -> Option<i128> {
-        (value.abs() < 1e20).then(|| (value * 10f64.powi(self.digits() as i32)).round() as i128)
+    /// A number of this unit, to the nearest nanosecond. Fractions of days, hours and minutes are
+    /// seldom exact in decimals, so they go to the nearest millisecond.
+    pub(super) fn nanoseconds(self, value: f64) -> Option<i128> {
+        (value.abs() < 1e20).then(|| match self.size() {
+            (1, digits) => (value * 10f64.powi(digits)).round() as i128,
+            (seconds, _) => (value * 1e3 * seconds as f64).round() as i128 * 1_000_000,
+        })
+    }
+
+    pub(super) fn whole_nanoseconds(self, value: i128) -> i128 {
+        match self.size() {
+            (factor, digits @ 0..) => value * factor * 10i128.pow(digits as u32),
+            _ => (value + 500).div_euclid(1000),
+        }
     }
 }
 
-/// A time: a number of `unit`, `hh:mm:ss.f`, or `yyyy-mm-dd hh:mm:ss.f`. Plain decimals are read
-/// exactly, since a float cannot hold both an epoch and its nanoseconds.
+/// A number of `unit`. Plain decimals are read exactly, since a float cannot hold both an epoch
+/// and its nanoseconds.
 pub fn nanoseconds(text: &str, decimal: Decimal, unit: TimeUnit) -> Option<i128> {
-    if text.contains(':') {
-        return clock_time(text, decimal);
-    }
     let text = normalised(text, decimal)?;
     let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));
-    match whole.parse::<u64>() {
-        Ok(whole) if fraction.bytes().all(|byte| byte.is_ascii_digit()) => {
+    match (whole.parse::<u64>(), unit.size()) {
+        (Ok(whole), (1, places @ 0..)) if fraction.bytes().all(|byte| byte.is_ascii_digit()) => {
             let mut digits =
                 fraction.bytes().map(|byte| i128::from(byte - b'0')).chain(std::iter::repeat(0));
             let nanos = digits
                 .by_ref()
-                .take(unit.digits() as usize)
+                .take(places as usize)
                 .fold(whole.into(), |sum: i128, digit| 10 * sum + digit);
             Some(nanos + i128::from(digits.next() >= Some(5)))
         }
         _ => unit.nanoseconds(text.parse().ok()?),
     }
-}
-
-fn clock_time(text: &str, decimal: Decimal) -> Option<i128> {
-    let (date, time) = text.trim_end_matches('Z').split_once([' ', 'T']).unwrap_or(("", text));
-    let whole = |text: &str| text.parse::<u16>().ok().map(i128::from);
-    let days = match date.split('-').map(whole).collect::<Option<Vec<_>>>().as_deref() {
-        _ if date.is_empty() => 0,
-        Some(&[year @ 1000..=9999, month @ 1..=12, day @ 1..=31]) => {
-            // Counting years from March puts the leap day last.
-            let (year, month) = if month > 2 { (year, month - 3) } else { (year - 1, month + 9) };
-            365 * year + year / 4 - year / 100 + year / 400 + (153 * month + 2) / 5 + day
-        }
-        _ => return None,
-    };
-    let [hours, minutes, seconds] = time.split(':').collect::<Vec<_>>()[..] else { return None };
-    let seconds = nanoseconds(seconds, decimal, TimeUnit::S)
-        .filter(|nanos| (0..61_000_000_000).contains(nanos))?;
-    Some(((days * 24 + whole(hours)?) * 60 + whole(minutes)?) * 60_000_000_000 + seconds)
 }
 
 #[cfg(test)]
@@ -140,7 +131,7 @@ mod tests {
             [Some(Decimal::Comma), Some(Decimal::Point), None, None]
         );
         assert!(
-            ["", "1,2,3", "12 34", "1.2.3", "5%", "192.0.2.1"].iter().all(|text| !is_numeric(text))
+            ["", "1,2,3", "12 34", "1.2.3", "5%", "192.0.2.1"].iter().all(|text| !is_number(text))
         );
     }
 
@@ -151,8 +142,8 @@ mod tests {
         assert_eq!(time("0.0099999999999"), 10_000_000);
         assert_eq!(time("-1.5e-3"), -1_500_000);
         assert_eq!(
-            time("2024-03-01 00:00:00.5") - time("2024-02-28T23:59:59Z"),
-            86_401_500_000_000
+            nanoseconds("45356.27708333", Decimal::Point, TimeUnit::D),
+            Some((45_356 * 86_400 + 23_940) * 1_000_000_000)
         );
     }
 }

@@ -1,7 +1,8 @@
 //! Files that give a function by its points: a distribution of sizes, or a profile of load.
 
+use super::dates::Spelling;
 use super::table::pairs::Pairs;
-use super::{TimeUnit, number};
+use super::{TimeUnit, number, quantity};
 use crate::check::{Plain, rounded};
 use crate::error::{Error, Result};
 use crate::format::units;
@@ -62,32 +63,59 @@ fn mean(table: &SizeTable, weight: f64) -> f64 {
     size(0) * table.shares[0] + (1..table.sizes.len()).map(part).sum::<f64>()
 }
 
+/// The table in `text`, if that can only be one: its sizes and its shares both rise.
+pub fn as_size_table(text: &str) -> Option<SizeTable> {
+    let is_numbering = |table: &SizeTable| {
+        table.sizes.len() > 3
+            && table.sizes.array_windows().all(|[before, after]| before + 1 == *after)
+    };
+    size_table(text).ok().filter(|table| {
+        table.sizes.len() > 1
+            && table.sizes.is_sorted()
+            && table.shares.is_sorted()
+            && table.shares[0] >= 0.0
+            && !is_numbering(table)
+    })
+}
+
+/// `count` equally likely values with the table's distribution. Each is the mean of its share of it.
+pub fn equally_likely(table: &SizeTable, count: usize) -> Vec<f64> {
+    let mut values = vec![0.0; count];
+    for row in 0..table.sizes.len() {
+        let before = row.checked_sub(1);
+        let [from, to] = [before.map_or(0.0, |before| table.shares[before]), table.shares[row]]
+            .map(|share| share * count as f64);
+        let [low, high] = [before.filter(|_| !table.steps).unwrap_or(row), row]
+            .map(|row| table.sizes[row] as f64);
+        for (rank, value) in values
+            .iter_mut()
+            .enumerate()
+            .take(to.ceil() as usize)
+            .skip(from as usize)
+            .filter(|_| to > from)
+        {
+            let [start, end] = [from.max(rank as f64), to.min(rank as f64 + 1.0)];
+            *value +=
+                (end - start) * (low + (high - low) * ((start + end) / 2.0 - from) / (to - from));
+        }
+    }
+    values
+}
+
 /// Reads `time factor` rows. A time is in seconds, unless it or its column's name has a unit.
 pub fn profile_table(text: &str) -> Result<ProfileTable> {
     let pairs = Pairs::parse(text, "a time and a factor")?;
-    let units: [(&[&str], TimeUnit, i128); 6] = [
-        (&["ns", "nanoseconds"], TimeUnit::Ns, 1),
-        (&["us", "µs", "microseconds"], TimeUnit::Us, 1),
-        (&["ms", "milliseconds"], TimeUnit::Ms, 1),
-        (&["min", "mins", "minute", "minutes"], TimeUnit::S, 60),
-        (&["h", "hr", "hour", "hours"], TimeUnit::S, 3600),
-        (&["d", "day", "days"], TimeUnit::S, 86_400),
-    ];
-    let is_named = |names: &[&str]| {
-        pairs
-            .first_name
-            .split(|letter: char| !letter.is_alphabetic())
-            .any(|word| names.contains(&word))
-    };
-    let (_, unit, times) =
-        units.into_iter().find(|(names, ..)| is_named(names)).unwrap_or((&[], TimeUnit::S, 1));
+    let unit = pairs
+        .first_name
+        .split(|letter: char| !letter.is_alphabetic())
+        .find_map(quantity::time_unit)
+        .unwrap_or(TimeUnit::S);
     let time = |field: &str| {
         let bare = || {
-            let times = if field.contains(':') { 1 } else { times };
+            let nanos = number::nanoseconds(field, pairs.decimal, unit)
+                .or_else(|| Spelling::Clock.nanoseconds(field))?;
             // Anything over 36 years is a date, and a profile counts from the trace's start.
-            u64::try_from(number::nanoseconds(field, pairs.decimal, unit)? * times)
-                .ok()
-                .filter(|&nanos| nanos < 1 << 60)
+            u64::try_from(nanos).ok().filter(|&nanos| nanos < 1 << 60)
         };
         units::nanoseconds(field).ok().or_else(bare)
     };

@@ -139,7 +139,10 @@ impl Query {
             shift: self.shift.unwrap_or(f64::NAN),
             lower_bound,
             asymptote,
-            over_time: (1..=tally.hits.len()).map(horizon_point).collect(),
+            over_time: (1..=tally.hits.len())
+                .map(horizon_point)
+                .filter(|point| point.probability > 0.0 || self.is_impossible())
+                .collect(),
             over_buffers: (1..=24)
                 .map(|step| theory_point(buffer.max(1.0) * f64::from(step) / 16.0))
                 .collect(),

@@ -8,6 +8,9 @@ use crate::queueing::student;
 /// No interval is given whose Student's half-width passes this share of its estimate. The runs
 /// are then too few for how skewed they are.
 const WIDEST: f64 = 0.7;
+/// Under long memory runs are so skewed that such an interval covers about 92%. It is widened by
+/// this factor in logarithms, as it would be from 92% to 97% for normal runs.
+const SKEWED_WIDENING: f64 = 1.25;
 
 #[derive(Debug, Clone, Default)]
 pub struct Run {
@@ -127,17 +130,24 @@ impl Totals {
     ///
     /// The interval is Student's by the delta method. Runs that come out low also vary little, so
     /// its upper end is the value that the estimate would be as far below, were the error in proportion to it.
-    pub fn ratio(&self, of: impl Fn(&Run) -> (f64, f64)) -> Option<Estimate> {
+    pub fn ratio(&self, is_skewed: bool, of: impl Fn(&Run) -> (f64, f64)) -> Option<Estimate> {
         let below = self.weighed(|run| of(run).1);
         let estimate = self.weighed(|run| of(run).0) / below;
         let reach = self
             .error(|run| run.weight * (of(run).0 - estimate * of(run).1))
             .map(|reach| reach / below / estimate);
-        let reach = reach.filter(|reach| estimate > 0.0 && *reach < WIDEST);
+        // Where plain runs often see nothing, those that agree do so by luck, and are too high.
+        let unseen = self.runs.iter().filter(|run| of(run).0 == 0.0).count();
+        let is_seen = 10 * unseen <= self.runs.len()
+            || self.plain().count() < self.runs.len()
+            || self.runs.len() - unseen >= 30;
+        let reach = reach.filter(|reach| estimate > 0.0 && *reach < WIDEST && is_seen);
+        let factor =
+            reach.map(|reach| (1.0 - reach).powf(if is_skewed { SKEWED_WIDENING } else { 1.0 }));
         (below > 0.0).then(|| Estimate {
             estimate,
-            low: reach.map(|reach| estimate * (1.0 - reach)),
-            high: reach.map(|reach| estimate / (1.0 - reach)),
+            low: factor.map(|factor| estimate * factor),
+            high: factor.map(|factor| estimate / factor),
         })
     }
 

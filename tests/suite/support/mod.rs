@@ -1,6 +1,8 @@
 //! What the tests share: making traces, running the binary, and plain statistics.
 
 #[cfg(feature = "cli")]
+pub mod files;
+#[cfg(feature = "cli")]
 pub mod process;
 #[cfg(feature = "cli")]
 pub mod raw;

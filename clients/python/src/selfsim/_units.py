@@ -68,7 +68,9 @@ def _buffer(buffer: Any) -> tuple[str, Any]:
 def queue_fields(options: dict[str, Any]) -> dict[str, Any]:
     """A queue's options, with a service and buffers that have units under the fields for those."""
     fields = dict(options)
-    if isinstance(service := fields.get("service"), str) and re.search(r"\d\s*[a-df-zA-DF-Z]", service):
+    if isinstance(service := fields.get("service"), str) and re.search(
+        r"\d\s*[a-df-zA-DF-Z]", service
+    ):
         fields["service_rate"] = fields.pop("service")
     if (buffers := fields.pop("buffers", None)) is not None:
         listed = re.split("[,;]", buffers) if isinstance(buffers, str) else buffers

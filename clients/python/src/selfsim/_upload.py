@@ -19,7 +19,9 @@ def series(values: object, name: str = "values", kind: str = "<f8") -> NDArray[A
     try:
         array = np.asarray(values).astype(kind, casting="same_kind")
     except (TypeError, ValueError) as error:
-        raise InvalidArgument(f"{name}: they must be numbers, one for each slot ({error})") from None
+        raise InvalidArgument(
+            f"{name}: they must be numbers, one for each slot ({error})"
+        ) from None
     if array.ndim != 1:
         raise InvalidArgument(f"{name}: got the shape {array.shape}, but they must be 1-D")
     return array
@@ -57,7 +59,9 @@ def columns_of(source: object, options: dict[str, Any]) -> dict[str, NDArray[Any
         columns["output_sizes"] = series(given["output_sizes"], "output_sizes")
     for name, column in columns.items():
         if len(column) != len(columns["values"]):
-            raise InvalidArgument(f"{name}: got {len(column)}, but there must be one for each value")
+            raise InvalidArgument(
+                f"{name}: got {len(column)}, but there must be one for each value"
+            )
     return columns
 
 
@@ -73,5 +77,8 @@ def upload(request: Any, columns: dict[str, NDArray[Any]]) -> Iterator[bytes]:
                 continue
             # Packed doubles are the array's own bytes, after a tag and a three-byte length.
             tag, size = request.DESCRIPTOR.fields_by_name[name].number << 3 | 2, part.nbytes
-            parts += [bytes([tag, size & 127 | 128, size >> 7 & 127 | 128, size >> 14]), part.tobytes()]
+            parts += [
+                bytes([tag, size & 127 | 128, size >> 7 & 127 | 128, size >> 14]),
+                part.tobytes(),
+            ]
         yield b"".join(parts)

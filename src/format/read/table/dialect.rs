@@ -2,9 +2,8 @@
 
 use super::split::{BLANKS, fields};
 use crate::error::{Error, Result};
-use crate::format::read::columns::Column;
-use crate::format::read::number::{self, is_numeric};
-use crate::format::read::{Decimal, Options, TimeUnit};
+use crate::format::read::cell::{self, is_numeric, quoted};
+use crate::format::read::{Decimal, Options, number};
 
 /// In order of preference.
 const DELIMITERS: [u8; 5] = [b'\t', b';', b',', b'|', BLANKS];
@@ -15,13 +14,29 @@ pub type Line = (u64, String);
 
 /// Whether a line begins with what a spreadsheet or a person puts in place of a number.
 fn lacks_a_number(line: &str) -> bool {
-    const MARKS: [&str; 12] = [
-        "n/a", "na", "null", "none", "-", "?", "#n/a", "#div/0!", "#value!", "#ref!", "#num!",
-        "#name?",
-    ];
     let first =
         line.split([',', ';', '\t', '|']).next().unwrap_or_default().trim().trim_matches('"');
-    MARKS.iter().any(|mark| first.eq_ignore_ascii_case(mark))
+    !first.is_empty() && cell::is_missing(first)
+}
+
+/// The cells of one column are all of one class.
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Class {
+    Number,
+    /// A number with a name or a unit.
+    Marked,
+    Date,
+}
+
+fn class(field: &str) -> Option<Class> {
+    match field {
+        _ if number::is_number(field) => Some(Class::Number),
+        _ if !is_numeric(field) => None,
+        _ if cell::split_key(field).is_some() || cell::number_in(field).is_some() => {
+            Some(Class::Marked)
+        }
+        _ => Some(Class::Date),
+    }
 }
 
 pub fn is_comment(line: &str) -> bool {
@@ -41,10 +56,27 @@ pub struct Dialect {
 /// The commonest number of fields among rows with a number in them, and how well they agree:
 /// the share of rows that are that wide, times the share of their fields that are numbers.
 fn shape(rows: &[&Line], delimiter: u8) -> (usize, f64) {
+    // Splitting a date from its time of day is no sign that blanks part the columns, and a comma
+    // after a time more likely starts the next column than its decimals.
+    let is_whole_date = |field: &str| {
+        field.rsplit_once(':').map_or(delimiter != BLANKS, |(_, seconds)| {
+            !seconds.contains(',') || ![BLANKS, NONE].contains(&delimiter)
+        })
+    };
+    let is_numeric = |field: &str| {
+        class(field).is_some_and(|class| class != Class::Date || is_whole_date(field))
+    };
+    // Nor do the commas inside one word of a log's line part them.
+    let is_log = |first: &str| {
+        delimiter != BLANKS
+            && !is_numeric(first)
+            && first.split_whitespace().count() > 4
+            && first.split(' ').next().is_some_and(cell::is_numeric)
+    };
     let split: Vec<Vec<&str>> = rows
         .iter()
         .map(|(_, line)| fields(line, delimiter))
-        .filter(|row| row.iter().any(|field| is_numeric(field)))
+        .filter(|row| row.iter().any(|field| is_numeric(field)) && !is_log(row[0]))
         .collect();
     let rows_of = |width: usize| split.iter().filter(move |row| row.len() == width);
     let width = split
@@ -82,16 +114,19 @@ impl Dialect {
             .max_by(|a, b| a.1.1.total_cmp(&b.1.1))
             .filter(|(_, (width, _))| *width > 0)
         else {
-            let first = rows.first().map(|(number, line)| {
-                format!("; line {number} is {:?}", line.chars().take(60).collect::<String>())
-            });
+            let first =
+                rows.first().map(|(number, line)| format!("; line {number} is {}", quoted(line)));
             return Err(Error::range(
                 "values",
                 format!("0 values, as no line holds a number{}", first.unwrap_or_default()),
                 "a table of numbers",
             ));
         };
-        let dialect = Self::locate(sample, delimiter, width);
+        let dialect = Self::locate(
+            sample,
+            if (delimiter, width) == (BLANKS, 1) { NONE } else { delimiter },
+            width,
+        );
         if options.delimiter.is_none() && dialect.may_be_one_column(sample) {
             return dialect.settle_one_column(sample, options);
         }
@@ -103,27 +138,84 @@ impl Dialect {
             .iter()
             .map(|(_, line)| if is_comment(line) { Vec::new() } else { fields(line, delimiter) })
             .collect();
-        let has_number =
-            |row: &[&str], column: usize| row.get(column).is_some_and(|field| is_numeric(field));
-        let numbers_in = |column| split.iter().filter(|row| has_number(row, column)).count();
-        let most = (0..width).map(numbers_in).max().unwrap_or(0);
-        let numeric: Vec<usize> =
-            (0..width).filter(|&column| 2 * numbers_in(column) > most).collect();
-        // A row with a number in most of those columns is data, even if it is damaged elsewhere.
-        let is_data = |row: &Vec<&str>| {
-            2 * numeric.iter().filter(|&&column| has_number(row, column)).count()
-                >= numeric.len() + usize::from(row.len() != width)
+        let classes: Vec<Vec<Option<Class>>> = split
+            .iter()
+            .map(|row| row.iter().take(64).map(|field| class(field)).collect())
+            .collect();
+        let commonest = |column: usize| {
+            let count =
+                |class| classes.iter().filter(|row| row.get(column) == Some(&Some(class))).count();
+            let counts = [Class::Number, Class::Marked, Class::Date]
+                .map(|class| (count(class), column, class));
+            counts.into_iter().max_by_key(|(count, ..)| *count)
         };
-        let first = split.iter().position(is_data).unwrap_or(0);
-        let first = first
-            - sample[..first].iter().rev().take_while(|(_, line)| lacks_a_number(line)).count();
-        let header = first.checked_sub(1).filter(|&before| {
-            !is_comment(&sample[before].1) || names(&sample[before].1, delimiter).len() == width
+        let mut numeric: Vec<_> = (0..width.min(64)).filter_map(commonest).collect();
+        let most = numeric.iter().map(|(count, ..)| *count).max().unwrap_or(0);
+        numeric.retain(|(count, ..)| 2 * count > most);
+        let numbers_in = |row: usize| {
+            numeric
+                .iter()
+                .filter(|&&(_, column, class)| classes[row].get(column) == Some(&Some(class)))
+                .count()
+        };
+        // A row with a number in most of those columns is data, even if it is damaged elsewhere.
+        // So is one that is a word or so wider, if it holds as many numbers.
+        let is_data = |&row: &usize| {
+            2 * numbers_in(row) >= numeric.len() + usize::from(split[row].len() != width)
+                || delimiter == BLANKS
+                    && split[row].len() > width
+                    && width > 3
+                    && numbers_in(row) > 0
+                    && classes[row].iter().flatten().count() >= numeric.len()
+        };
+        let mut first = (0..sample.len()).find(is_data).unwrap_or(0);
+        let lacks_a_cell = |row: usize| {
+            let is_empty_or_numeric = |&(_, column, _): &(usize, usize, Class)| {
+                split[row]
+                    .get(column)
+                    .is_none_or(|field| cell::is_missing(field) || is_numeric(field))
+            };
+            delimiter != BLANKS
+                && sample[row].1.contains(char::from(delimiter))
+                && numbers_in(row) > 0
+                && numeric.iter().all(is_empty_or_numeric)
+        };
+        // A log has rows of several shapes, and may begin with one of the shorter.
+        let is_like_later = |row: usize, first: usize| {
+            numbers_in(row) > 0
+                && classes[first..].iter().filter(|later| **later == classes[row]).count() > 1
+        };
+        while first > 0
+            && (lacks_a_number(&sample[first - 1].1)
+                || lacks_a_cell(first - 1)
+                || is_like_later(first - 1, first))
+        {
+            first -= 1;
+        }
+        if split
+            .get(first)
+            .is_some_and(|row| matches!(row[..], ["", _, ..]) && is_numbering(&row[1..]))
+        {
+            // pandas names unnamed columns by number, and leaves its index's name empty.
+            first += usize::from(first + 1 < sample.len());
+        } else if width == 1
+            && first >= 2
+            && !sample[first - 2].1.contains(|letter: char| letter.is_ascii_digit())
+            && !is_comment(&sample[first - 2].1)
+        {
+            first -= usize::from(holds_a_value(&sample[first - 1].1, &sample[first..]));
+        }
+        // Zeek's and the W3C's logs name their columns in a comment, which other comments may follow.
+        let declared = sample[..first].iter().rposition(|(_, line)| declared_names(line).is_some());
+        let header = declared.or_else(|| {
+            first.checked_sub(1).filter(|&before| {
+                !is_comment(&sample[before].1) || names(&sample[before].1, delimiter).len() == width
+            })
         });
         Self { delimiter, width, first, header }
     }
 
-    fn data<'a>(&self, sample: &'a [Line]) -> impl Iterator<Item = &'a Line> {
+    pub fn data<'a>(&self, sample: &'a [Line]) -> impl Iterator<Item = &'a Line> {
         sample[self.first..].iter().filter(|(_, line)| !is_comment(line))
     }
 
@@ -152,67 +244,59 @@ impl Dialect {
         }
         let (number, line) = &sample[self.first];
         let problem = format!(
-            "{line:?} could be one number or two; give --decimal comma, --decimal point or --delimiter ,"
+            "{} could be one number or two; give --decimal comma, --decimal point or --delimiter ,",
+            quoted(line)
         );
-        Err(Error::invalid(&format!("line {number}"), problem))
+        Err(options.stop(&format!("line {number}"), problem, "--decimal comma"))
     }
 
-    /// The decimal mark that the numbers show.
-    pub fn decimal(&self, sample: &[Line], options: &Options, wanted: &[usize]) -> Result<Decimal> {
-        let fields = || {
-            self.data(sample).flat_map(|(number, line)| {
-                fields(line, self.delimiter)
-                    .into_iter()
-                    .enumerate()
-                    .map(move |(column, field)| (number, column, field))
-            })
-        };
-        let numbers = || fields().filter(|(_, column, _)| wanted.contains(column));
+    /// The decimal mark that the `cells`, each with its line, show.
+    pub fn decimal<'a>(
+        &self,
+        cells: impl Iterator<Item = (u64, &'a str)> + Clone,
+        hint: Option<Decimal>,
+        options: &Options,
+    ) -> Result<Decimal> {
+        let numbers = cells.filter_map(|(line, text)| Some((line, cell::number_in(text)?)));
         // A lone point is a decimal point, except among semicolons, where it is as likely to group thousands.
-        let is_doubtful = |field: &str| {
-            is_numeric(field)
-                && (field.contains(',') || (self.delimiter == b';' && field.contains('.')))
-        };
-        match (
-            options.decimal.or_else(|| numbers().find_map(|(.., field)| number::evidence(field))),
-            numbers().find(|(.., field)| is_doubtful(field)),
-        ) {
-            (Some(decimal), _) => Ok(decimal),
-            (None, None) => Ok(Decimal::Point),
-            (None, Some((number, _, field))) => Err(Error::invalid(
-                &format!("line {number}"),
-                format!(
-                    "the mark in {field:?} could be decimal or group thousands; give --decimal comma or --decimal point"
-                ),
-            )),
+        let is_doubtful =
+            |text: &str| text.contains(',') || (self.delimiter == b';' && text.contains('.'));
+        let shown = options
+            .decimal
+            .or_else(|| numbers.clone().find_map(|(_, text)| number::evidence(text)));
+        match (shown, numbers.clone().find(|(_, text)| is_doubtful(text)), hint) {
+            (Some(decimal), ..) | (None, Some(_), Some(decimal)) => Ok(decimal),
+            (None, None, _) => Ok(Decimal::Point),
+            (None, Some((line, text)), None) => {
+                let problem = format!(
+                    "the mark in {} could be decimal or group thousands; give --decimal comma or --decimal point",
+                    quoted(text)
+                );
+                Err(options.stop(
+                    &format!("line {line}"),
+                    problem,
+                    if self.delimiter == b';' { "--decimal comma" } else { "--decimal point" },
+                ))
+            }
         }
     }
 
-    /// What is known of each column.
-    pub fn columns(&self, sample: &[Line]) -> Vec<Column> {
-        let rows: Vec<Vec<&str>> =
-            self.data(sample).map(|(_, line)| fields(line, self.delimiter)).collect();
-        let header = self
-            .header
-            .map(|header| names(&sample[header].1, self.delimiter))
-            .filter(|names| self.delimiter != BLANKS || names.len() == self.width);
-        let column = |index: usize| {
-            let fields = || rows.iter().filter_map(|row| row.get(index).copied());
-            let decimal = fields().find_map(number::evidence).unwrap_or(Decimal::Point);
-            let read = |field| {
-                number::real(field, decimal)
-                    .or_else(|| Some(number::nanoseconds(field, decimal, TimeUnit::S)? as f64))
-            };
-            let numbers: Vec<f64> = fields().filter_map(read).collect();
-            Column {
-                name: header.as_ref().and_then(|names| Some(names.get(index)?.to_string())),
-                numbers: (2 * numbers.len() > rows.len()).then_some(numbers),
-                has_dates: fields().any(|field| field.contains(':')),
-                has_frame_types: fields()
-                    .all(|field| ["I", "P", "B", "IDR"].contains(&&*field.to_uppercase())),
-            }
+    /// The name that the header gives each column.
+    pub fn names(&self, sample: &[Line]) -> Vec<Option<String>> {
+        let mut names =
+            self.header.map(|header| names(&sample[header].1, self.delimiter)).unwrap_or_default();
+        // R and rrdtool give their rows' labels no name.
+        let is_label = |(index, (_, line)): (usize, &Line)| {
+            fields(line, self.delimiter)
+                .first()
+                .is_some_and(|first| first.ends_with(':') || *first == (index + 1).to_string())
         };
-        (0..self.width).map(column).collect()
+        if names.len() + 1 == self.width && self.data(sample).take(3).enumerate().all(is_label) {
+            names.insert(0, "");
+        } else if self.delimiter == BLANKS && names.len() != self.width {
+            names.clear();
+        }
+        (0..self.width).map(|index| names.get(index).map(|name| name.to_string())).collect()
     }
 
     pub fn describe(&self) -> &'static str {
@@ -227,7 +311,31 @@ impl Dialect {
     }
 }
 
+/// Whether the fields are 0, 1, 2 and so on.
+pub fn is_numbering(fields: &[&str]) -> bool {
+    fields.iter().enumerate().all(|(index, field)| *field == index.to_string())
+}
+
+/// Whether a line that is no number has one in it like those of the `rows` after it.
+pub fn holds_a_value(line: &str, rows: &[Line]) -> bool {
+    let values = || rows.iter().filter_map(|(_, row)| number::real(row.trim(), Decimal::Point));
+    let mut numbers = line
+        .split(|letter: char| !letter.is_ascii_digit() && letter != '.')
+        .filter(|digits| digits.len() > 2)
+        .filter_map(|digits| digits.parse::<f64>().ok());
+    !is_comment(line)
+        && line.split_whitespace().count() <= 2
+        && numbers.any(|number| {
+            values().any(|value| value <= 2.0 * number)
+                && values().any(|value| 2.0 * value >= number)
+        })
+}
+
+fn declared_names(line: &str) -> Option<&str> {
+    ["#fields\t", "#Fields:"].iter().find_map(|start| line.strip_prefix(start))
+}
+
 /// The names in a header, which may be a comment.
 fn names(line: &str, delimiter: u8) -> Vec<&str> {
-    fields(line.trim_start_matches(['#', '%', '/']), delimiter)
+    fields(declared_names(line).unwrap_or(line.trim_start_matches(['#', '%', '/'])), delimiter)
 }

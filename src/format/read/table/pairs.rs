@@ -39,24 +39,20 @@ impl Pairs {
             )),
         };
         let (before, data) = lines.split_at(dialect.first);
+        let rows: Vec<(u64, [String; 2])> =
+            data.iter().filter(|(_, line)| !is_comment(line)).map(row).collect::<Result<_>>()?;
+        let cells =
+            rows.iter().flat_map(|(line, fields)| fields.iter().map(|field| (*line, &field[..])));
+        let decimal = dialect.decimal(cells, None, &Options::default())?;
         Ok(Self {
             preamble: before
                 .iter()
                 .filter(|(_, line)| !is_comment(line))
                 .map(|(_, line)| line.trim().into())
                 .collect(),
-            first_name: dialect
-                .columns(&lines)
-                .swap_remove(0)
-                .name
-                .unwrap_or_default()
-                .to_lowercase(),
-            rows: data
-                .iter()
-                .filter(|(_, line)| !is_comment(line))
-                .map(row)
-                .collect::<Result<_>>()?,
-            decimal: dialect.decimal(&lines, &Options::default(), &[0, 1])?,
+            first_name: dialect.names(&lines).swap_remove(0).unwrap_or_default().to_lowercase(),
+            rows,
+            decimal,
         })
     }
 

@@ -72,6 +72,16 @@ impl Split {
         )
     }
 
+    /// A field and the one after it, with what stands between them.
+    pub fn pair<'a>(&self, line: &'a str, index: usize) -> Option<&'a str> {
+        Some(line[self.fields.get(index)?.start..self.fields.get(index + 1)?.end].trim())
+    }
+
+    /// The number of fields, empty ones included.
+    pub fn count(&self) -> usize {
+        self.fields.len()
+    }
+
     pub fn all<'a>(&self, line: &'a str) -> Vec<&'a str> {
         (0..self.width(line)).filter_map(|index| self.field(line, index)).collect()
     }

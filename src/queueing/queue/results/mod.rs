@@ -31,7 +31,10 @@ struct Pass<'a> {
 
 impl Pass<'_> {
     fn ratio(&self, of: impl Fn(&Run) -> (f64, f64)) -> Option<Estimate> {
-        let estimate = self.totals.ratio(of)?;
+        let generator = self.plan.input.generator.as_ref();
+        let has_long_memory =
+            generator.is_some_and(|generator| generator.model.theory().hurst() > 0.5);
+        let estimate = self.totals.ratio(has_long_memory, of)?;
         Some(if self.misses_rare_bursts {
             Estimate { low: None, high: None, ..estimate }
         } else {
