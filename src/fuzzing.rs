@@ -56,16 +56,24 @@ pub fn spec(data: &[u8]) {
     }
 }
 
-/// A trace file, read with and without bins.
+/// A trace file, read as it is, and in bins with the flags that let more of it through.
 pub fn trace(data: &[u8]) {
-    for bin in [None, Some(Bin::Nanoseconds(1_000_000))] {
+    let lenient = Options {
+        bin: Some(Bin::Nanoseconds(1_000_000)),
+        missing: Some(read::Missing::Skip),
+        date_order: Some(read::DateOrder::Mdy),
+        merges: true,
+        filters: Vec::from_iter(
+            data.len().is_multiple_of(4).then(|| "-1!=7".parse().ok()).flatten(),
+        ),
+        ..Options::default()
+    };
+    for options in [Options::default(), lenient] {
         let mut series = Series::default();
         let mut take = |values: &[f64]| {
             if series.len() > 20_000 { Err(Error::Cancelled) } else { series.add(values) }
         };
-        if read::read(data, Path::new(""), &Options { bin, ..Options::default() }, &mut take)
-            .is_ok()
-        {
+        if read::read(data, Path::new(""), &options, &mut take).is_ok() {
             let _ = analyze_series(&mut series, &[], &|| Ok(()));
         }
     }

@@ -112,6 +112,46 @@ fn dates_in_every_spelling_give_the_same_hours() {
                 }),
                 "",
             ),
+            (
+                hourly("year,month,day,hour,bytes\n", |day, hour, size| {
+                    format!("2024,3,{day},{hour},{size}")
+                }),
+                "",
+            ),
+            (
+                hourly("elapsed,bytes\n", |day, hour, size| {
+                    format!("{day} days {hour:02}:00:00,{size}")
+                }),
+                "",
+            ),
+            (
+                hourly("| time | bytes |\n|---|---|\n", |day, hour, size| {
+                    format!("| 2024-03-{day:02} {hour:02}:00 | {size} |")
+                }),
+                "",
+            ),
+            (
+                ["link,time,bytes\na", "b"]
+                    .map(|start| {
+                        lines("", |index, _, size| {
+                            format!(
+                                "{},{},{size}",
+                                if index == 0 { start } else { &start[start.len() - 1..] },
+                                epoch(index)
+                            )
+                        })
+                    })
+                    .concat(),
+                "--where link=a",
+            ),
+            (
+                format!(
+                    "[{{\"datapoints\":[{}]}}]",
+                    lines("", |index, _, size| format!("[{},{size}],", epoch(index)))
+                        .trim_end_matches([',', '\n'])
+                ),
+                "--json-path 0.datapoints",
+            ),
             (lines("hours,bytes\n", |index, _, size| format!("{index},{size}")), ""),
             (
                 lines("Time,Bytes\n", |index, _, size| {
@@ -213,6 +253,21 @@ fn packets_in_every_log_are_the_same_packets() {
                 "",
             ),
             (
+                lines("", |index, time, size| {
+                    format!(
+                        "{index:5} {time} 192.0.2.1 > 192.0.2.2 TCP {size} [ACK] Len={}",
+                        size - 54
+                    )
+                }),
+                "",
+            ),
+            (
+                lines("", |_, time, size| {
+                    format!("2024-03-05 10:15:0{} INFO sent {size} bytes", time.replace('.', ","))
+                }),
+                "",
+            ),
+            (
                 lines("frame.time\tframe.len\n", |_, time, size| {
                     format!("Mar  5, 2024 10:15:0{time}000 UTC\t{size}")
                 }),
@@ -296,8 +351,8 @@ fn packets_in_every_log_are_the_same_packets() {
     );
     // The second vector begins beyond the rows that are sampled.
     let vectors = format!("version 2\nvector 0 Net.a bytes ETV\n{}{}", vector(0), vector(1));
-    assert_mentions(&analyze(vectors.as_bytes(), "").stderr, &["line 603", "--where"]);
-    assert_eq!(followed(&vectors, "--where 1=0").0["count"], 600);
+    let (first_vector, advised) = followed(&vectors, "");
+    assert_eq!((&first_vector["count"], &advised[..]), (&600.into(), "--where 1=0"));
     let ragged = lines("", |index, _, size| format!("{}{size},x", "a,".repeat(1 + index % 3)));
     assert_eq!(
         series(analyze(ragged.as_bytes(), "--column -2")),

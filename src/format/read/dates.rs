@@ -107,7 +107,15 @@ impl Spelling {
     pub fn nanoseconds(&self, text: &str) -> Option<i128> {
         let bare = || text.trim_matches(['[', ']', ',', ':', ' ']);
         match self {
-            Self::Clock => clock(bare()).and_then(|(time_ns, rest)| Some(time_ns - offset(rest)?)),
+            Self::Clock => {
+                // pandas and Python write a duration with its days first.
+                let with_days = leading(bare(), 1..=5).and_then(|(days, rest)| {
+                    Some((days, rest.strip_prefix(" day")?.trim_start_matches(['s', ',', ' '])))
+                });
+                let (days, rest) = with_days.unwrap_or((0, bare()));
+                clock(rest)
+                    .and_then(|(time_ns, rest)| Some(days * DAY_NS + time_ns - offset(rest)?))
+            }
             Self::Dated(format, _) => dated(format, without_weekday(bare())),
             Self::Given(format) => given(format, text),
         }

@@ -22,6 +22,7 @@ use crate::format::text::{Input, Lines};
 const LONGEST_ROW: usize = 1 << 20;
 /// A longer array inside a row is a list of something else, and gives no columns.
 const LONGEST_INNER_ARRAY: usize = 4;
+const SHORTEST_SERIES: usize = 128;
 
 struct Row<'a>(&'a [Vec<String>], &'a Value);
 
@@ -57,6 +58,8 @@ struct Table<'a, 'b> {
     /// The keys that lead to each column in a row.
     paths: Vec<Vec<String>>,
     records: Records<'a>,
+    /// The path of the first array inside a row that is long enough to be a series itself.
+    inner_series: Option<String>,
     rows: &'a mut Assembler<'b>,
 }
 
@@ -70,7 +73,13 @@ impl Table<'_, '_> {
             {
                 items.iter().enumerate().map(|(index, item)| (index.to_string(), item)).collect()
             }
-            Value::Array(_) => Vec::new(),
+            Value::Array(items) => {
+                self.inner_series = self
+                    .inner_series
+                    .take()
+                    .or((items.len() >= SHORTEST_SERIES).then(|| path.join(".")));
+                Vec::new()
+            }
             _ => {
                 let is_same = |known: &Vec<String>| {
                     known == path
@@ -104,7 +113,12 @@ impl Table<'_, '_> {
 
 pub fn read_lines(mut lines: Lines<'_>, options: &Options, rows: &mut Assembler<'_>) -> Result<()> {
     rows.note("JSON Lines");
-    let mut table = Table { paths: Vec::new(), records: Records::new(Vec::new(), options), rows };
+    let mut table = Table {
+        paths: Vec::new(),
+        records: Records::new(Vec::new(), options),
+        inner_series: None,
+        rows,
+    };
     while let Some((number, line)) = lines.next().map_err(broken)? {
         if number > options.skip_lines && !line.trim_matches([' ', '\t', '\u{1a}']).is_empty() {
             let value = serde_json::from_str(&line).map_err(|error| {
@@ -208,6 +222,19 @@ impl<'de> Visitor<'de> for &mut Walk<'_, '_> {
                 let pushed = self.table.push(count, &row);
                 self.keep(pushed)?;
             }
+            if let Some(inner) =
+                self.table.inner_series.take().filter(|_| count < SHORTEST_SERIES as u64)
+            {
+                let path = [&self.path[..], &["0".into(), inner]].concat().join(".");
+                let problem = format!(
+                    "the array has only {count} items, and each holds a series; give the path of one"
+                );
+                self.keep(Err(self.options.stop(
+                    "json_path",
+                    problem,
+                    format!("--json-path {}", shell_word(&path)),
+                )))?;
+            }
             return Ok(());
         }
         loop {
@@ -217,7 +244,15 @@ impl<'de> Visitor<'de> for &mut Walk<'_, '_> {
             let Some(()) = item else { break };
             count += 1;
         }
-        let place = self.arrays.partition_point(|(length, _)| *length >= count);
+        // Of arrays that are equally long, times and labels are the least likely to be wanted.
+        let is_index = |path: &str| {
+            ["time", "times", "timestamp", "timestamps", "index", "x"]
+                .iter()
+                .any(|name| path.rsplit('.').next() == Some(name))
+        };
+        let place = self.arrays.partition_point(|(length, path)| {
+            *length > count || *length == count && !is_index(path)
+        });
         if place < 8 && count > 0 {
             self.arrays.insert(place, (count, self.path.join(".")));
             self.arrays.truncate(8);
@@ -236,7 +271,12 @@ pub fn read_document(input: Input<'_>, options: &Options, rows: &mut Assembler<'
     rows.place_name = "item";
     let (taken, table) = (
         Shared::new(0),
-        Table { paths: Vec::new(), records: Records::new(Vec::new(), options), rows },
+        Table {
+            paths: Vec::new(),
+            records: Records::new(Vec::new(), options),
+            inner_series: None,
+            rows,
+        },
     );
     let wanted = given
         .trim_start_matches('$')

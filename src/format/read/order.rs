@@ -46,6 +46,8 @@ pub struct Order {
     pub step_ns: Option<i128>,
     pub has_one_row_per_time: bool,
     pub sums_equal_times: bool,
+    /// If the first rows were in order, the flags to try should later ones go back in time.
+    pub remedy: Option<String>,
     waiting: VecDeque<Entry>,
     rows: u64,
     /// The first and the latest time passed on.
@@ -82,7 +84,11 @@ impl Order {
             return Err(options.stop(
                 &format!("{place_name} {}", entry.place),
                 problem,
-                if self.is_certain { "--time-column none" } else { "--times gaps" },
+                self.remedy.as_deref().unwrap_or(if self.is_certain {
+                    "--time-column none"
+                } else {
+                    "--times gaps"
+                }),
             ));
         } else {
             let index = self.waiting.partition_point(|row| row.time_ns <= entry.time_ns);
@@ -134,7 +140,11 @@ impl Order {
             count - 1,
             self.rows
         );
-        Err(options.stop(&format!("{place_name} {first}"), problem, "--times gaps"))
+        Err(options.stop(
+            &format!("{place_name} {first}"),
+            problem,
+            self.remedy.as_deref().unwrap_or("--times gaps"),
+        ))
     }
 
     /// Warnings on all the times, once every row has been passed on.
@@ -144,10 +154,16 @@ impl Order {
         let Tally { count, first } = self.repeats;
         if self.has_one_row_per_time && count > 3.max(self.rows / 100) {
             let problem = format!(
-                "it and {} more rows have the time of another row, so the file holds several series, or its clock was set back; choose one with --where, or give --merge to add them up",
+                "it and {} more rows have the time of another row, so the file holds several series, or its clock was set back; choose one with --where, add them up with --merge, or keep the rows' order with --time-column none",
                 count - 1
             );
-            return Err(options.stop(&format!("{place_name} {first}"), problem, "--merge"));
+            let by_label = self.remedy.as_deref().filter(|flags| flags.starts_with("--where"));
+            let flags = by_label.unwrap_or(if 4 * count < self.rows {
+                "--time-column none"
+            } else {
+                "--merge"
+            });
+            return Err(options.stop(&format!("{place_name} {first}"), problem, flags));
         } else if self.has_one_row_per_time && count > 0 {
             warnings.push(format!(
                 "Rows that have the time of another row: {count}, from {place_name} {first} on."

@@ -51,7 +51,7 @@ def columns_of(source: object, options: dict[str, Any]) -> dict[str, NDArray[Any
             given["output_sizes"] = source["output_size"]
         if "input_size" in names:
             options.setdefault("unit", "other")
-        source = source[names[1]]
+        source = source[list(names)[1]]
     columns = {"values": series(source)}
     if given["times_ns"] is not None:
         columns["times_ns"] = _times(given["times_ns"])

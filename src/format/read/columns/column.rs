@@ -173,6 +173,13 @@ impl Column {
             .unwrap_or_else(|| (self.index + 1).to_string())
     }
 
+    /// The lists that it is inside of. In nested JSON, a total stands above the parts in a list.
+    pub fn depth(&self) -> usize {
+        self.name
+            .as_ref()
+            .map_or(0, |name| name.split('.').filter(|part| part.parse::<usize>().is_ok()).count())
+    }
+
     pub fn is_numeric(&self) -> bool {
         !self.values.is_empty() && !self.has_dates()
     }

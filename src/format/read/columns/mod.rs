@@ -4,6 +4,7 @@ mod column;
 mod known;
 mod layout;
 mod series;
+mod time;
 mod times;
 mod values;
 
@@ -84,7 +85,9 @@ pub fn choose(columns: &[Column], options: &Options, rows: &mut Assembler<'_>) -
     let times = time.as_ref().map(|time| time.reader(options, rows)).transpose()?;
     if let Some(time) = &time {
         let is_sampled = matches!(rows.measure.kind, ValueKind::Rate | ValueKind::Counter);
-        let step = time.step().filter(|_| !are_packets && value.is_some());
+        let label = series::steady_label(columns, time).unwrap_or("--times timestamps".into());
+        rows.order.remedy = time.column.mostly_rises().then_some(label);
+        let step = time.step_between_different().filter(|_| !are_packets && value.is_some());
         rows.order.step_ns =
             times.as_ref().zip(step).and_then(|(times, step)| times.nanoseconds(step));
         rows.order.has_one_row_per_time =

@@ -3,7 +3,7 @@
 use super::Column;
 use super::column::{even_step, moves, steps};
 use super::known::has_event_codes;
-use super::times::Time;
+use super::time::Time;
 use crate::error::Result;
 use crate::format::read::assemble::Assembler;
 use crate::format::read::cell::quoted;
@@ -93,19 +93,34 @@ pub fn check(
             label.label(),
             names.join(", ")
         );
-        return Err(options.stop(
-            "where",
-            problem,
-            format!("--where {}", shell_word(&format!("{}={first}", label.handle()))),
-        ));
+        return Err(options.stop("where", problem, choosing(label, first)));
     }
     if let Some(label) =
         labels.iter().find(|label| !label.is_numeric() && label.distinct().len() <= 8)
     {
         rows.note(format!("rows of every kind in {} together", label.label()));
+        if time.is_none() && !options.merges {
+            rows.warn(format!(
+                "If the kinds in {} are different series, choose one, as with {}.",
+                label.label(),
+                choosing(label, label.example())
+            ));
+        }
     }
     if time.is_some_and(Time::is_sampled_together) && !options.merges {
         rows.warn("Every time has the same number of rows, so the file may hold several series. Choose one with --where, or give --merge to add them up.");
     }
     Ok(options.merges && time.is_some_and(Time::is_sampled_together))
+}
+
+/// The flags that keep to the first rows' series, if a column that does not vary in them may name it.
+pub fn steady_label(columns: &[Column], time: &Time) -> Option<String> {
+    let steady = columns.iter().filter(|column| {
+        !time.parts.contains(&column.index) && column.distinct().len() == 1 && column.is_whole()
+    });
+    steady.min_by_key(|column| column.is_numeric()).map(|label| choosing(label, label.example()))
+}
+
+fn choosing(label: &Column, name: &str) -> String {
+    format!("--where {}", shell_word(&format!("{}={name}", label.handle())))
 }

@@ -1,249 +1,21 @@
-//! Finds the times of a file's rows, and their unit.
+//! Finds the columns that hold a file's times.
 
-use super::column::{even_step, step_percentiles};
+use super::column::moves;
 use super::known::Known;
-use super::layout::{Form, Times};
+use super::time::{EPOCH, GAPS, Time};
 use super::{Column, find};
 use crate::error::Result;
-use crate::format::read::assemble::Assembler;
 use crate::format::read::cell::quoted;
 use crate::format::read::dates::Spelling;
-use crate::format::read::{Bin, DateOrder, Options, TimeUnit, quantity};
+use crate::format::read::{Bin, Options, quantity};
 
-const GAPS: &[&str] = &["gap", "gaps", "iat", "interarrival", "inter", "delta", "ipg"];
 const TIMES: &[&str] =
     &["time", "timestamp", "ts", "t", "seconds", "sec", "epoch", "arrival", "datetime"];
 /// Names that mean times only if the values are in order.
-const PERHAPS_TIMES: &[&str] = &[
-    "start", "begin", "interval", "date", "elapsed", "clock", "minute", "minutes", "hour", "hours",
-    "day", "days", "ms", "us", "ns",
-];
-/// Seconds since 1970, from 1980 to 2100.
-const EPOCH: std::ops::RangeInclusive<f64> = 3.2e8..=4.1e9;
+const PERHAPS_TIMES: &[&str] = &["start", "begin", "interval", "date", "elapsed", "clock"];
+/// Names that mean times only if every value is above the one before.
+const UNITS: &[&str] = &["minute", "minutes", "hour", "hours", "day", "days", "ms", "us", "ns"];
 const ACCEPTED: &str = "numbers, and dates and times such as 2024-03-05 10:15:00.5+01:00, 3/5/2024 10:15, 05/Mar/2024:10:15:00 or 10:15:00";
-
-/// A column of times, or several that spell a time together.
-#[derive(Clone)]
-pub struct Time {
-    pub parts: Vec<usize>,
-    /// What follows the parts: minutes, if the last is a bare hour.
-    suffix: &'static str,
-    pub column: Column,
-    known_unit: Option<TimeUnit>,
-}
-
-impl Time {
-    fn single(column: &Column) -> Self {
-        Self { parts: vec![column.index], suffix: "", column: column.clone(), known_unit: None }
-    }
-
-    fn joined(columns: &[Column], parts: Vec<usize>, suffix: &'static str) -> Self {
-        let first = &columns[parts[0]];
-        let cell = |row: usize| {
-            parts.iter().map(|&part| &columns[part].cells[row][..]).collect::<Vec<_>>().join(" ")
-                + suffix
-        };
-        let column = Column::new(
-            first.index,
-            first.name.clone(),
-            (0..first.cells.len()).map(cell).collect(),
-        );
-        Self { parts, suffix, column, known_unit: None }
-    }
-
-    fn is_only_date(&self) -> bool {
-        self.column.has_dates()
-            && !self
-                .column
-                .cells
-                .iter()
-                .any(|text| text.contains(':') || text.len() > 11 && text.starts_with("20"))
-    }
-
-    fn label(&self) -> String {
-        let more: String =
-            self.parts[1..].iter().map(|part| format!(" and {}", part + 1)).collect();
-        self.column.label() + &more
-    }
-
-    /// The usual step, in the column's unit, if the rows are evenly spaced.
-    pub fn step(&self) -> Option<f64> {
-        even_step(self.column.numbers()).filter(|_| self.column.cells.len() >= 8)
-    }
-
-    /// Whether each row could be a single packet of this `size`, and not a sample of a series.
-    pub fn has_packets(&self, size: &Column) -> bool {
-        let seconds = |step| {
-            self.unit()
-                .unwrap_or(TimeUnit::S)
-                .nanoseconds(step)
-                .map_or(f64::MAX, |nanos| nanos as f64 / 1e9)
-        };
-        size.is_whole()
-            && size.is_within(-65_535.0..=65_535.0)
-            && size.numbers().any(|size| size.abs() >= 40.0)
-            && self.step().map_or(!self.is_sampled_together(), |step| seconds(step) < 0.1)
-    }
-
-    /// Whether the different times are evenly spaced, and each has the same number of rows.
-    pub fn is_sampled_together(&self) -> bool {
-        let mut times: Vec<f64> = self.column.numbers().collect();
-        times.sort_unstable_by(f64::total_cmp);
-        let groups: Vec<&[f64]> = times.chunk_by(|a, b| a == b).collect();
-        let size = groups.first().map_or(0, |group| group.len());
-        size > 1
-            && groups.len() >= 4
-            && 10 * groups.iter().filter(|group| group.len() == size).count()
-                >= 9 * (groups.len() - 1)
-            && even_step(groups.iter().map(|group| group[0])).is_some()
-    }
-
-    /// The unit that the cells, the name or the layout gives.
-    fn unit(&self) -> Option<TimeUnit> {
-        let column = &self.column;
-        let named = column
-            .words()
-            .filter(|word| word.len() > 1 || *word == "s")
-            .filter_map(quantity::time_unit)
-            .max_by_key(|&unit| unit as u8);
-        let in_cells = quantity::time_unit(quantity::split(column.example()).1);
-        if column.has_dates() { Some(TimeUnit::S) } else { in_cells.or(named).or(self.known_unit) }
-    }
-
-    /// Why the unit of numbers that give none is in doubt, and the likeliest one.
-    fn doubt(&self, has_gaps: bool) -> Option<(String, &'static str)> {
-        let column = &self.column;
-        let (first, [_, usual, _]) =
-            (column.numbers().next()?, step_percentiles(column.numbers()).unwrap_or_default());
-        let are_whole_seconds =
-            column.numbers().all(|days| ((days * 86_400.0).round() - days * 86_400.0).abs() < 0.01);
-        let has_long_decimals =
-            column.numbers().any(|days| ((days * 1e4).round() - days * 1e4).abs() > 1e-4);
-        if first > 1e11 {
-            let unit = if first < 1e14 {
-                "ms"
-            } else if first < 1e17 {
-                "us"
-            } else {
-                "ns"
-            };
-            Some((format!("begins at {first}, which as seconds is thousands of years"), unit))
-        } else if column.is_within(2e4..=8e4)
-            && are_whole_seconds
-            && (has_long_decimals || column.is_called(&["date"]))
-        {
-            Some((format!("begins at {first}, which may be a spreadsheet's count of days"), "d"))
-        } else if column.is_whole()
-            && !column.is_within(EPOCH)
-            && self.step().is_none()
-            && !has_gaps
-            && usual >= 20.0
-            && !self.is_sampled_together()
-        {
-            Some((
-                format!("holds whole numbers that are about {usual} apart, and gives no unit"),
-                "ms",
-            ))
-        } else {
-            None
-        }
-    }
-
-    fn spelling(&self, options: &Options) -> Result<Spelling> {
-        let column = &self.column;
-        let order = |spelling: &Spelling| {
-            if let Spelling::Dated(_, order) = spelling { *order } else { None }
-        };
-        let ordered =
-            |wanted| column.spellings.iter().find(|spelling| order(spelling) == Some(wanted));
-        match (
-            order(&column.spellings[0]),
-            options.date_order,
-            ordered(DateOrder::Mdy).zip(ordered(DateOrder::Dmy)),
-        ) {
-            (Some(_), Some(wanted), _) => ordered(wanted).cloned().ok_or_else(|| {
-                let other = if wanted == DateOrder::Mdy { "dmy" } else { "mdy" };
-                options.stop(
-                    "date_order",
-                    format!("{} holds dates that do not exist in that order", self.label()),
-                    format!("--date-order {other}"),
-                )
-            }),
-            (Some(_), None, Some((month_first, day_first))) => {
-                let span = |spelling| {
-                    [f64::max, f64::min]
-                        .map(|pick| column.seconds(spelling).into_iter().fold(f64::NAN, pick))
-                };
-                let [[last, first], [other_last, other_first]] =
-                    [span(month_first), span(day_first)];
-                let problem = format!(
-                    "{} begins at {}, where either the month or the day may be first; give --date-order mdy or dmy",
-                    self.label(),
-                    quoted(column.example())
-                );
-                Err(options.stop(
-                    "date_order",
-                    problem,
-                    if last - first <= other_last - other_first {
-                        "--date-order mdy"
-                    } else {
-                        "--date-order dmy"
-                    },
-                ))
-            }
-            _ => Ok(column.spellings[0].clone()),
-        }
-    }
-
-    /// Settles how the times are read, and tells `rows`.
-    pub fn reader(&self, options: &Options, rows: &mut Assembler<'_>) -> Result<Times> {
-        let column = &self.column;
-        let has_gaps = options.gaps.unwrap_or(
-            column.is_called(GAPS) && !(column.mostly_rises() && column.cells.len() > 20),
-        );
-        let what = if has_gaps { "gaps" } else { "times" };
-        let (form, period_ns) = if column.has_dates() {
-            let spelling = self.spelling(options)?;
-            let period_ns = spelling
-                .period_ns(column.example())
-                .filter(|_| !has_gaps && (column.is_in_order() || column.distinct().len() < 12));
-            rows.note(format!("{what} like {} from {}", quoted(column.example()), self.label()));
-            (Form::Spelled(spelling), period_ns)
-        } else {
-            let unit = options.time_unit.or(self.unit());
-            if let (None, Some((cause, likeliest))) = (unit, self.doubt(has_gaps)) {
-                let problem = format!(
-                    "{} {cause}; give --time-unit d, h, min, s, ms, us, ns or ps",
-                    self.label()
-                );
-                return Err(options.stop("time_unit", problem, format!("--time-unit {likeliest}")));
-            } else if unit.is_none()
-                && column.is_whole()
-                && !column.is_within(EPOCH)
-                && (has_gaps || self.step().is_none())
-            {
-                rows.warn(format!("The whole numbers in {} give no unit, and were taken as seconds. If they are not, give --time-unit.", self.label()));
-            }
-            let unit = unit.unwrap_or(TimeUnit::S);
-            rows.note(format!(
-                "{what} in {} from {}",
-                format!("{unit:?}").to_lowercase(),
-                self.label()
-            ));
-            (Form::Number(unit), None)
-        };
-        let is_absolute = [1.0, 1e3, 1e6, 1e9].iter().any(|scale| {
-            column.is_within(EPOCH.start() * scale..=EPOCH.end() * scale)
-                && column.numbers().fold(0.0, f64::max)
-                    < 1.2 * column.numbers().fold(f64::MAX, f64::min)
-        });
-        rows.order.has_gaps = has_gaps;
-        rows.order.is_certain = options.gaps.is_some()
-            || is_absolute
-            || matches!(form, Form::Spelled(Spelling::Dated(..) | Spelling::Given(_)));
-        Ok(Times::new(self.parts.clone(), self.suffix, form, period_ns))
-    }
-}
 
 /// The longest run of columns from `start` that spells dates or times of day.
 fn spelled_from(columns: &[Column], start: usize) -> Option<Time> {
@@ -276,8 +48,27 @@ fn compact_dates(column: &Column) -> Option<Time> {
     .then_some(time)
 }
 
+/// Columns for the year, the month and the day, and perhaps for finer parts.
+fn calendar(columns: &[Column]) -> Option<Time> {
+    let named = |name: &str| {
+        columns.iter().position(|column| {
+            column.name.as_ref().is_some_and(|own| own.eq_ignore_ascii_case(name))
+        })
+    };
+    let parts: Vec<usize> =
+        ["year", "month", "day", "hour", "minute", "second"].into_iter().map_while(named).collect();
+    let format = "%Y %m %d %H %M %S"
+        .get(..(3 * parts.len()).checked_sub(1).filter(|_| parts.len() >= 3)?)?;
+    let mut time = Time::joined(columns, parts, "");
+    time.column.read_as(vec![Spelling::Given(format.into())]);
+    time.column.has_dates().then_some(time)
+}
+
 /// Every column or run of columns that spells times. A date is joined with a time of day.
 fn all_spelled(columns: &[Column], options: &Options) -> Vec<Time> {
+    if let Some(time) = calendar(columns) {
+        return vec![time];
+    }
     let (mut found, mut start) = (Vec::<Time>::new(), 0);
     while start < columns.len().min(64) {
         let time = spelled_from(columns, start)
@@ -335,9 +126,11 @@ fn looks_like_time(column: &Column) -> bool {
         [&b"0000-0"[..], b"0000/0", b"00/00/0", b"0/0/0", b"00/0/0", b"0/00/0", b"00-00-0"]
             .iter()
             .any(|start| shape.starts_with(start));
+    let has_clock = shape.windows(7).any(|part| part == b"0:00:00")
+        && column.example().matches(':').count() == 2;
     column.values.is_empty()
         && shape.contains(&b'0')
-        && (is_date && shape.len() < 36
+        && ((is_date || has_clock) && shape.len() < 36
             || column.is_called(&["time", "timestamp", "date", "datetime", "ts"]))
 }
 
@@ -371,6 +164,12 @@ fn likeliest(
             {
                 Some(2)
             }
+            () if column.is_called(UNITS)
+                && !has_sizes
+                && matches!(moves(column.numbers()), [0, 0, _]) =>
+            {
+                Some(2)
+            }
             () if is_gap && !has_sizes => Some(3),
             () if column.is_called(TIMES) && !has_sizes => Some(5),
             () if is_first
@@ -382,7 +181,7 @@ fn likeliest(
             () if column.name.is_none()
                 && !column.is_whole()
                 && rises
-                && super::column::moves(column.numbers())[0] == 0
+                && moves(column.numbers())[0] == 0
                 && numeric.len() > 2 =>
             {
                 Some(7)
@@ -402,16 +201,12 @@ fn likeliest(
     let of_numbers =
         numeric.iter().filter_map(|column| Some((rank_of_numbers(column)?, Time::single(column))));
     let of_spelled = spelled.iter().filter_map(|time| Some((rank_of_spelled(time)?, time.clone())));
-    let depth = |time: &Time| {
-        time.column
-            .name
-            .as_ref()
-            .map_or(0, |name| name.split('.').filter(|part| part.parse::<usize>().is_ok()).count())
-    };
     let others = of_numbers
         .chain(of_spelled)
         .filter(|(_, time)| value.is_none_or(|value| !time.parts.contains(&value)));
-    others.min_by_key(|(rank, time)| (*rank, depth(time), time.parts[0])).map(|(_, time)| time)
+    others
+        .min_by_key(|(rank, time)| (*rank, time.column.depth(), time.parts[0]))
+        .map(|(_, time)| time)
 }
 
 /// The rows' times, if they have any. `value` is the column that the user chose to measure.

@@ -3,7 +3,7 @@
 use super::column::moves;
 use super::known::Known;
 use super::layout::Values;
-use super::times::Time;
+use super::time::Time;
 use super::{Column, listed};
 use crate::error::{Error, Result};
 use crate::format::read::assemble::Assembler;
@@ -48,7 +48,10 @@ fn named_rate(column: &Column) -> Option<Option<Multiple>> {
     let is_per_second = |word: &str| {
         ["/s", "/sec", "/second"].iter().any(|ending| word.to_lowercase().ends_with(ending))
     };
-    let unit = words.clone().filter_map(Multiple::parse).find(|unit| unit.is_rate);
+    let unit = words
+        .clone()
+        .filter_map(|word| Multiple::parse(word.trim_start_matches("rx").trim_start_matches("tx")))
+        .find(|unit| unit.is_rate);
     (unit.is_some() || words.any(is_per_second) || column.is_called(RATES)).then_some(unit)
 }
 
@@ -60,16 +63,23 @@ fn rank(column: &Column, known: Option<Known>) -> Option<(u8, usize, usize)> {
         None if is_size => 2 + u8::from(named_rate(column).is_some()),
         None if known.is_some_and(|known| known.size == column.index) => 4,
         None if column.is_called(AMOUNTS) => 5,
-        None => named_rate(column).map(|_| 6)?,
+        None => 7 - u8::from(named_rate(column)?.is_some()),
     };
     let layer =
         LAYERS.iter().position(|names| column.is_called(names)).filter(|_| kind == 2).unwrap_or(2);
-    // In nested JSON, a total stands above the parts that are in a list.
-    let depth = column
-        .name
-        .as_ref()
-        .map_or(0, |name| name.split('.').filter(|part| part.parse::<usize>().is_ok()).count());
-    Some((kind, layer, depth))
+    Some((kind, layer, column.depth()))
+}
+
+/// Whether an unnamed column is always a few headers longer than a `payload`.
+fn is_frame_of(column: &Column, payload: &Column) -> bool {
+    let headers = column
+        .values
+        .iter()
+        .zip(&payload.values)
+        .filter(|(frame, payload)| (20.0..=120.0).contains(&(*frame - *payload)));
+    column.name.is_none()
+        && column.distinct().len() > 8
+        && 10 * headers.count() > 9 * payload.numbers().count()
 }
 
 pub fn choose(
@@ -126,7 +136,10 @@ pub fn choose(
                     rival.handle()
                 ));
             }
-            Ok(Values::Column(first.index, None))
+            Ok(Values::Column(
+                others.iter().find(|other| is_frame_of(other, first)).unwrap_or(first).index,
+                None,
+            ))
         }
         ([], [only]) => Ok(Values::Column(only.index, None)),
         ([], []) if time.is_some() => Ok(Values::Constant(1.0)),

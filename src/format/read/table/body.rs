@@ -45,8 +45,8 @@ pub struct Body<'a> {
     pub is_ragged: bool,
     /// Whether a line that starts with a word such as "total" is out of the ordinary.
     pub has_totals: bool,
-    /// If the times are intervals, where the first one starts.
-    pub first_interval: Option<f64>,
+    /// A column of intervals of time, and where the first one starts.
+    pub first_interval: Option<(usize, f64)>,
     pub progress: Progress,
 }
 
@@ -109,13 +109,12 @@ impl Body<'_> {
         if !is_filtered && !self.filters.is_empty() && !self.filters.pass(&record) {
             return self.options.cancellation.check();
         }
-        let start = self
+        let starts = self
             .first_interval
-            .and(self.layout.time_column())
-            .and_then(|column| interval_start(record.cell(column)));
+            .and_then(|(column, first)| Some((interval_start(record.cell(column))?, first)));
         let spans_all =
-            start.is_some() && start == self.first_interval && progress.is_past_first_interval;
-        progress.is_past_first_interval |= start > self.first_interval;
+            starts.is_some_and(|(start, first)| start == first) && progress.is_past_first_interval;
+        progress.is_past_first_interval |= starts.is_some_and(|(start, first)| start > first);
         let is_total = spans_all || self.has_totals && is_total(line);
         let is_wide_enough = self.is_ragged
             || progress.split.count() == self.dialect.width

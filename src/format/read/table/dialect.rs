@@ -73,10 +73,13 @@ fn shape(rows: &[&Line], delimiter: u8) -> (usize, f64) {
             && first.split_whitespace().count() > 4
             && first.split(' ').next().is_some_and(cell::is_numeric)
     };
+    let has_milliseconds = |row: &[&str]| matches!(row, [time, rest, ..] if delimiter == b',' && time.contains(':') && rest.split_once([' ', ']']).is_some_and(|(digits, _)| [3, 6].contains(&digits.len()) && digits.bytes().all(|byte| byte.is_ascii_digit())) && rest.split(' ').count() > 2);
     let split: Vec<Vec<&str>> = rows
         .iter()
         .map(|(_, line)| fields(line, delimiter))
-        .filter(|row| row.iter().any(|field| is_numeric(field)) && !is_log(row[0]))
+        .filter(|row| {
+            row.iter().any(|field| is_numeric(field)) && !is_log(row[0]) && !has_milliseconds(row)
+        })
         .collect();
     let rows_of = |width: usize| split.iter().filter(move |row| row.len() == width);
     let width = split

@@ -19,9 +19,12 @@ use dialect::{Dialect, Line, is_comment};
 use places::{Cut, Place};
 use split::Split;
 
+/// Whether a line is empty but for delimiters, or is a rule under a header.
 fn is_blank(line: &str) -> bool {
-    line.chars()
-        .all(|letter| letter.is_whitespace() || matches!(letter, ',' | ';' | '|' | '"' | '\u{1a}'))
+    let is_filler =
+        |letter: char| letter.is_whitespace() || matches!(letter, ',' | ';' | '|' | '"' | '\u{1a}');
+    line.chars().all(|letter| is_filler(letter) || matches!(letter, '-' | '=' | '+' | ':'))
+        && (line.chars().all(is_filler) || line.contains("---") || line.contains("==="))
 }
 
 fn lines(count: u64) -> String {
@@ -222,7 +225,9 @@ pub fn read<'a>(
         header: dialect.header.map(|header| sample[header].1.trim().to_owned()),
         is_ragged: columns.iter().any(has_text) || places.iter().any(Place::floats),
         has_totals,
-        first_interval: first_time.and_then(|time| body::interval_start(Cell::Text(time))),
+        first_interval: columns.iter().find_map(|column| {
+            Some((column.index, body::interval_start(Cell::Text(column.example()))?))
+        }),
         dialect,
         places,
         columns,
