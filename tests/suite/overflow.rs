@@ -224,11 +224,12 @@ fn a_run_to_a_relative_error_and_its_sweep_are_the_same_on_any_workers() {
     assert!((0.004..=0.005).contains(&expected.relative_error));
     let errors: Vec<f64> = expected.sweep.iter().map(|point| point.relative_error).collect();
     assert!(errors[1] < errors[0].min(errors[2]) / 3.0, "{errors:?}");
-    assert_eq!(estimate(wanted.clone()), expected);
-    assert_eq!(
-        Server::start("serve --workers 3").client().estimate_overflow(wanted, |_| {}).unwrap(),
-        expected
-    );
+    // The last shift's estimate is withheld as NaN, which equals nothing, so the texts are compared.
+    let on_workers =
+        Server::start("serve --workers 3").client().estimate_overflow(wanted.clone(), |_| {});
+    for found in [estimate(wanted), on_workers.unwrap()] {
+        assert_eq!(format!("{found:?}"), format!("{expected:?}"));
+    }
 }
 
 #[test]

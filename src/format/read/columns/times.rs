@@ -27,7 +27,8 @@ fn spelled_from(columns: &[Column], start: usize) -> Option<Time> {
             parts.iter().map(|&part| &columns[part].cells[row][..]).collect::<Vec<_>>().join(" ")
         };
         let rows = [0, first.cells.len() / 2].into_iter().filter(|&row| row < first.cells.len());
-        parts.last().is_some_and(|&last| is_steady(&columns[last]))
+        parts.iter().all(|&part| !columns[part].example().is_empty())
+            && parts.last().is_some_and(|&last| is_steady(&columns[last]))
             && rows.into_iter().any(|row| Spelling::all_of(&cell(row)).next().is_some())
     };
     let runs = (start + 2..=columns.len().min(start + 6)).rev().map(|end| (start..end).collect());

@@ -296,7 +296,7 @@ impl Dialect {
         };
         if names.len() + 1 == self.width && self.data(sample).take(3).enumerate().all(is_label) {
             names.insert(0, "");
-        } else if self.delimiter == BLANKS && names.len() != self.width {
+        } else if (self.delimiter == BLANKS || names.len() == 1) && names.len() != self.width {
             names.clear();
         }
         (0..self.width).map(|index| names.get(index).map(|name| name.to_string())).collect()
