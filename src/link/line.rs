@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::numeric::simd::kernel;
 use crate::trace::Column;
 use crate::trace::arrivals::{Arrivals, Schema};
+use crate::trace::batch;
 use crate::trace::clock::Clock;
 use crate::trace::packets::past_the_clock;
 
@@ -90,12 +91,12 @@ impl Line {
         times_ns: Option<&mut Vec<u64>>,
     ) -> Result<u128> {
         let last_offer = u128::from(offers.last().copied().unwrap_or(0)) * self.ticks_per_step;
-        let latest = free.max(last_offer) + self.work(sizes.iter().sum(), sizes.len() as u64);
+        let latest = free.max(last_offer) + self.work(batch::total(sizes), sizes.len() as u64);
         let Clock { nanos, ticks } = self.tick;
         let is_small = latest.saturating_mul(nanos).saturating_add(ticks) < SMALL;
         let Some(times_ns) = times_ns else {
             return Ok(if is_small {
-                self.send_small(offers, sizes, free, |_, _| {})
+                self.send_small(offers, sizes, free, None)
             } else {
                 self.send_large(offers, sizes, free, |_| {})
             });
@@ -106,8 +107,7 @@ impl Line {
             .ok_or_else(|| past_the_clock(slot))?;
         times_ns.clear();
         if is_small {
-            times_ns.resize(sizes.len(), 0);
-            free = self.send_small(offers, sizes, free, |row, start| times_ns[row] = start);
+            free = self.send_small(offers, sizes, free, Some(times_ns));
             let (whole, part) = (origin * nanos / ticks, origin * nanos % ticks);
             to_nanoseconds(times_ns, [nanos as f64, part as f64, ticks as f64], whole as u64);
         } else {
@@ -118,22 +118,33 @@ impl Line {
         Ok(free)
     }
 
-    #[inline(always)]
     fn send_small(
         &self,
         offers: &[u64],
         sizes: &[u64],
         free: u128,
-        mut started: impl FnMut(usize, u64),
+        starts: Option<&mut Vec<u64>>,
     ) -> u128 {
         let (per_step, per_byte, mut free) =
             (self.ticks_per_step as u64, self.ticks_per_byte as u64, free as u64);
-        for (row, (&offer, &size)) in offers.iter().zip(sizes).enumerate() {
-            let start = free.max(offer * per_step);
-            started(row, start);
-            free = start + (size + self.overhead) * per_byte;
-        }
-        free.into()
+        let (packets, overhead) = (offers.iter().zip(sizes), self.overhead * per_byte);
+        let send = |free: &mut u64, (&offer, &size): (&u64, &u64)| {
+            let start = (*free).max(offer * per_step);
+            *free = start + (size * per_byte + overhead);
+            start
+        };
+        let Some(starts) = starts else {
+            packets.for_each(|packet| _ = send(&mut free, packet));
+            return free.into();
+        };
+        // The closure owns its state, which then stays in a register.
+        let (last, mut own) = (packets.clone().next_back(), free);
+        starts.extend(packets.map(move |packet| send(&mut own, packet)));
+        starts
+            .last()
+            .zip(last)
+            .map_or(free, |(start, (_, size))| start + size * per_byte + overhead)
+            .into()
     }
 
     fn send_large(

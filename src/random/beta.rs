@@ -18,11 +18,25 @@ pub fn power_for(variance: f64) -> f64 {
 /// never found by subtraction.
 #[inline(always)]
 pub fn split(bits: u64, power: f64) -> [f64; 2] {
-    let (q, q_less_one) =
-        exp2_and_exp2m1(confine(power * log2(low_fraction(bits >> 32)), -500.0, 0.0));
-    // Their sum over the root of 2 is the cosine of an angle that is uniform over a quadrant.
+    let (q, q_less_one) = exp2_and_exp2m1(exponent(bits, power));
+    halves_of(bits, q, q_less_one, angle_factor(bits))
+}
+
+#[inline(always)]
+fn exponent(bits: u64, power: f64) -> f64 {
+    confine(power * log2(low_fraction(bits >> 32)), -500.0, 0.0)
+}
+
+/// Twice the squared cosine of an angle that is uniform over a quadrant.
+#[inline(always)]
+fn angle_factor(bits: u64) -> f64 {
     let (sin, cos) = sin_cos(low_fraction(bits & !1) - 0.5);
-    let part = -0.5 * q_less_one * ((sin + cos) * (sin + cos));
+    (sin + cos) * (sin + cos)
+}
+
+#[inline(always)]
+fn halves_of(bits: u64, q: f64, q_less_one: f64, angle_factor: f64) -> [f64; 2] {
+    let part = -0.5 * q_less_one * angle_factor;
     let whole = q + part;
     let small = q / (whole + (part * whole).sqrt());
     if bits & 1 == 0 { [small, 2.0 - small] } else { [2.0 - small, small] }
@@ -31,9 +45,22 @@ pub fn split(bits: u64, power: f64) -> [f64; 2] {
 kernel! {
     /// Divides each parent in two, by its own word and power.
     pub fn split_all(parents: &[f64], words: &[u64], powers: &[f64], halves: &mut [[f64; 2]]) {
-        for (((halves, &parent), &bits), &power) in halves.iter_mut().zip(parents).zip(words).zip(powers) {
-            let [first, second] = split(bits, power);
-            *halves = [parent * first, parent * second];
+        // One step for many draws at a time, since a whole draw is too long a chain for the CPU to overlap.
+        const TILE: usize = 64;
+        let [mut qs, mut less_ones, mut factors] = [[0.0; TILE]; 3];
+        for (((halves, parents), words), powers) in halves.chunks_mut(TILE).zip(parents.chunks(TILE)).zip(words.chunks(TILE)).zip(powers.chunks(TILE)) {
+            let count = halves.len().min(parents.len()).min(words.len()).min(powers.len()).min(TILE);
+            for place in 0..count {
+                qs[place] = exponent(words[place], powers[place]);
+                factors[place] = angle_factor(words[place]);
+            }
+            for place in 0..count {
+                (qs[place], less_ones[place]) = exp2_and_exp2m1(qs[place]);
+            }
+            for place in 0..count {
+                let [first, second] = halves_of(words[place], qs[place], less_ones[place], factors[place]);
+                halves[place] = [parents[place] * first, parents[place] * second];
+            }
         }
     }
 }

@@ -1,5 +1,7 @@
 //! Whole numbers from a histogram: one range by Walker's alias method, and a number within it.
 
+use crate::numeric::simd::kernel;
+
 /// The whole numbers from `low` to `high`, all equally likely, with their total weight.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Range {
@@ -44,12 +46,30 @@ struct Part {
 /// A word's top bits choose a column, and so many of its low bits a place in it.
 const PLACE_BITS: u32 = 50;
 
+/// For each of four columns, where its second part begins, and the numbers of both parts.
+type Few = [[i64; 3]; 4];
+
+kernel! {
+    fn draw_few(few: &Few, words: &mut [u64]) {
+        let few = *few;
+        for word in words {
+            let (bits, place) = (*word as i64, (*word & ((1 << PLACE_BITS) - 1)) as i64);
+            let of = |[begins, first, second]: [i64; 3]| if place < begins { first } else { second };
+            let either = |is_second: bool, [first, second]: [i64; 2]| if is_second { second } else { first };
+            let halves = [either(bits << 1 < 0, [of(few[0]), of(few[1])]), either(bits << 1 < 0, [of(few[2]), of(few[3])])];
+            *word = either(bits < 0, halves) as u64;
+        }
+    }
+}
+
 #[derive(Debug, Clone)]
 pub struct Histogram {
     ranges: Vec<Range>,
     /// The running sum of each range's weight times its mean.
     biased: Vec<f64>,
     columns: Vec<[Part; 2]>,
+    /// The same for at most four single numbers, as vector lanes can choose between them.
+    few: Option<Few>,
     pub moments: [f64; 3],
     pub max: u64,
 }
@@ -62,9 +82,16 @@ impl Histogram {
             *sum += range.weight * range.moments()[0];
             Some(*sum)
         };
+        let columns = columns(&ranges);
+        let column = |quarter: usize| {
+            let [first, second] = columns[quarter * columns.len() / 4];
+            [second.begins, first.low as i64, second.low as i64]
+        };
+        let are_few = ranges.len() <= 4 && ranges.iter().all(|range| range.low == range.high);
         Self {
+            few: are_few.then(|| std::array::from_fn(column)),
             biased: ranges.iter().scan(0.0, running).collect(),
-            columns: columns(&ranges),
+            columns,
             moments: moments(&ranges),
             max: ranges.iter().map(|range| range.high).max().unwrap_or(0),
             ranges,
@@ -77,6 +104,9 @@ impl Histogram {
 
     /// Replaces random words by the numbers that they draw.
     pub fn draw_in_place(&self, words: &mut [u64]) {
+        if let Some(few) = &self.few {
+            return draw_few(few, words);
+        }
         let shift = 64 - self.columns.len().ilog2();
         for word in words {
             let (parts, place) = (
@@ -173,5 +203,21 @@ mod tests {
         assert_fits("plain", words.into_iter(), &edges, |least| from(least, 0) / from(1, 0));
         let biased = blocks().map(|block| histogram.size_biased(block.map(uniform)));
         assert_fits("size-biased", biased, &edges, |least| from(least, 1) / from(1, 1));
+    }
+
+    #[test]
+    fn the_kernel_for_few_numbers_draws_as_the_table_does() {
+        let words: Vec<u64> =
+            (0..999).map(|counter| crate::random::Key::new(1, 0).block(0, counter)[0]).collect();
+        for count in 1..=4 {
+            let histogram = Histogram::new(
+                (1..=count).map(|size| Range::single(100 * size, size as f64)).collect(),
+            );
+            let (mut fast, mut plain) = (words.clone(), words.clone());
+            histogram.draw_in_place(&mut fast);
+            assert!(histogram.few.is_some());
+            Histogram { few: None, ..histogram }.draw_in_place(&mut plain);
+            assert_eq!(fast, plain);
+        }
     }
 }

@@ -9,7 +9,7 @@ use crate::link::queue::Queue;
 use crate::model::MAX_CELLS;
 use crate::proto::Tally;
 use crate::trace::arrivals::{Measure, Schema};
-use crate::trace::batch::Batch;
+use crate::trace::batch::{self, Batch};
 use crate::trace::bins::Grid;
 use crate::trace::bursts::Overlay;
 use crate::trace::collect::{Counts, Form, Samples};
@@ -187,7 +187,7 @@ impl<'a> ArrivalSink<'a> {
             u64::try_from(self.schema.slot_start_ns(span.end))
                 .map_err(|_| past_the_clock(span.end))?;
             let start_ns = self.schema.slot_start_ns(span.start) as u64;
-            times_ns.extend(batch.offers.iter().map(|offer| start_ns + offer));
+            batch::shifted(&batch.offers, start_ns, times_ns);
         }
         Ok(times_ns)
     }
@@ -201,7 +201,7 @@ impl Sink for ArrivalSink<'_> {
         let span = Span::new(self.position, length);
         self.position = span.end;
         self.tally.count += batch.sizes.len() as u64;
-        self.tally.arrivals += batch.sizes.iter().sum::<u64>();
+        self.tally.arrivals += batch::total(&batch.sizes);
         match (self.times(span, batch)?, self.form) {
             (Some(times_ns), _) => {
                 self.rows.push(Chunk::new(span, batch.at(times_ns, &self.schema).into()))

@@ -4,6 +4,7 @@ use super::Column;
 use super::arrivals::{Arrivals, Measure, Schema};
 use super::column::pack_u32;
 use crate::error::{Error, Result};
+use crate::numeric::simd::kernel;
 use crate::proto::Axis;
 use std::ops::Range;
 
@@ -21,6 +22,20 @@ pub fn check_rows(rows: usize, length: u64) -> Result<()> {
         "a burst put over {MAX_ROWS} arrivals into {length} slots; give a shorter `slice`, or shorter slots"
     );
     Err(Error::invalid("slice", problem))
+}
+
+kernel! {
+    /// The sum of sizes, which the limits on slices keep within 64 bits.
+    pub fn total(sizes: &[u64]) -> u64 {
+        sizes.iter().fold(0, |sum, &size| sum.wrapping_add(size))
+    }
+}
+
+kernel! {
+    /// Appends each of `offers` plus `start`.
+    pub fn shifted(offers: &[u64], start: u64, times: &mut Vec<u64>) {
+        times.extend(offers.iter().map(|offer| start.wrapping_add(*offer)));
+    }
 }
 
 /// The arrivals of some slots, in order of time. A column that the model lacks is empty.

@@ -268,6 +268,18 @@ fn packets_in_every_log_are_the_same_packets() {
                 "",
             ),
             (
+                lines("time,size\n[us],[bytes]\n", |index, _, size| {
+                    format!("{},{size}", all[index].0)
+                }),
+                "",
+            ),
+            (
+                lines("time,host,bytes\n", |index, time, size| {
+                    format!("{time},\"a{}b\",{size}", if index == 0 { "\n" } else { " " })
+                }),
+                "",
+            ),
+            (
                 lines("frame.time\tframe.len\n", |_, time, size| {
                     format!("Mar  5, 2024 10:15:0{time}000 UTC\t{size}")
                 }),

@@ -4,16 +4,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::Evidence;
+use super::drop_tail::DropTails;
 use crate::analysis::measure::quantiles;
 use crate::check::rounded;
 use crate::error::Result;
 use crate::model::Generator;
 use crate::proto::{
-    Axis, Carry, FitResponse, Lane, QuantileComparison, QueueComparison, QueueTally, Spec,
+    Axis, FitResponse, Lane, QuantileComparison, QueueComparison, QueueTally, Spec,
 };
 use crate::queueing::queue::lanes::Lanes;
 use crate::queueing::queue::limit::Limit;
-use crate::queueing::queue::packets::PacketLanes;
 use crate::queueing::queue::traffic::Traffic;
 use crate::trace::arrivals::{Kind, Measure};
 use crate::trace::{Recording, Span};
@@ -34,7 +34,7 @@ const COMPARED: usize = 1 << 18;
 /// Queues that take either values or packets, with what they have been given.
 struct Queues {
     slotted: Lanes,
-    timed: PacketLanes,
+    timed: DropTails,
     amount: f64,
     packets: f64,
 }
@@ -43,7 +43,7 @@ impl Queues {
     fn new(lanes: &[Lane], value_ns: f64) -> Self {
         Self {
             slotted: Lanes::new(lanes, &[], false),
-            timed: PacketLanes::new(lanes, value_ns, &Carry::default(), false),
+            timed: DropTails::new(lanes, value_ns),
             amount: 0.0,
             packets: 0.0,
         }
@@ -75,7 +75,7 @@ impl Queues {
                 tally.most,
             ]
         };
-        if is_timed { self.timed.finish(&mut Carry::default()).0 } else { self.slotted.finish().0 }
+        if is_timed { self.timed.finish() } else { self.slotted.finish().0 }
             .into_iter()
             .map(figures)
             .collect()

@@ -5,6 +5,7 @@ mod bursts;
 mod cells;
 mod compare;
 mod counts;
+mod drop_tail;
 mod frames;
 mod gaussian;
 mod intake;

@@ -163,6 +163,7 @@ mod tests {
             "0 0.5\n5400 2",
             "hour;factor\n0;0,5\n1,5;2",
             "0s,0.5\n90min,2",
+            "factor,minutes\n0.5,0\n2,90",
             "00:00:00\t0.5\n01:30:00\t2",
         ] {
             assert_eq!(profile_table(text).unwrap(), expected, "{text}");

@@ -108,7 +108,14 @@ pub fn json_kind(head: &[u8], options: &Options) -> Option<Kind> {
             Some(_) => is_object.then_some(Kind::Jsonl),
         },
         // A document is longer than the head, or is damaged after its first value.
-        Err(error) if error.is_eof() || error.line() > 2 || error.column() > 40 => Some(Kind::Json),
+        Err(error)
+            if error.is_eof()
+                || head.starts_with(b"[{")
+                || error.line() > 2
+                || error.column() > 40 =>
+        {
+            Some(Kind::Json)
+        }
         Err(_) => is_object.then_some(Kind::Jsonl),
     }
 }

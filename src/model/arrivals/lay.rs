@@ -18,14 +18,14 @@ const PIECE_ROWS: usize = 1 << 13;
 
 kernel! {
     /// The time of each position, in a slot that begins at `start_ns` and holds `[from, from + amount)`.
-    fn place(positions: &[f64], slot: [f64; 3], start_ns: u64, offers: &mut [u64]) {
+    fn place(positions: &[f64], slot: [f64; 3], start_ns: u64, offers: &mut Vec<u64>) {
         const ROUND: f64 = 1.5 * (1u64 << 52) as f64;
         let [from, amount, slot_ns] = slot;
         let scale = slot_ns / amount;
-        for (offer, &position) in offers.iter_mut().zip(positions) {
+        offers.extend(positions.iter().map(|&position| {
             let rounded = confine((position - from) * scale - 0.5, 0.0, slot_ns - 1.0) + ROUND;
-            *offer = start_ns + (rounded.to_bits() - ROUND.to_bits());
-        }
+            start_ns + (rounded.to_bits() - ROUND.to_bits())
+        }));
     }
 }
 
@@ -92,7 +92,11 @@ impl Layer {
         self.next += if self.beyond < end {
             rest.len()
         } else {
-            rest.iter().take_while(|&&position| position < end).count()
+            // Sparse slots end within a few positions, and dense ones are worth a search.
+            match rest.iter().take(4).take_while(|&&position| position < end).count() {
+                4 => rest.partition_point(|&position| position < end),
+                count => count,
+            }
         };
         first..self.next
     }
@@ -124,14 +128,12 @@ impl Layer {
                         );
                         return Err(Error::invalid("slot_ns", problem));
                     } else if slot >= span.start {
-                        let (done, start_ns) =
-                            (self.placed.len(), (slot - piece_start) * self.slot_ns);
-                        self.placed.offers.resize(done + taken.len(), 0);
+                        let start_ns = (slot - piece_start) * self.slot_ns;
                         place(
                             &self.positions[taken.clone()],
                             [from, amount, self.slot_ns as f64],
                             start_ns,
-                            &mut self.placed.offers[done..],
+                            &mut self.placed.offers,
                         );
                         self.placed.extend_marks(&self.drawn, taken);
                     }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::numeric::elementary::log2;
+use crate::numeric::elementary::{log2, to_f64};
 use crate::numeric::simd::kernel;
 use crate::random::Key;
 use crate::random::key::{Draws, uniform, words_in_order};
@@ -23,6 +23,14 @@ kernel! {
     fn exponentials(words: &[u64], steps: &mut [f64]) {
         for (step, &word) in steps.iter_mut().zip(words) {
             *step = -std::f64::consts::LN_2 * log2(uniform(word));
+        }
+    }
+}
+
+kernel! {
+    fn as_reals(sizes: &[u64], steps: &mut [f64]) {
+        for (step, &size) in steps.iter_mut().zip(sizes) {
+            *step = to_f64(size);
         }
     }
 }
@@ -87,7 +95,7 @@ impl Marks<'_> {
             draw_sizes(Purpose::OutputSize, self.output_sizes, &mut batch.output_sizes);
         }
         if self.follows_bytes {
-            steps.iter_mut().zip(&batch.sizes).for_each(|(step, &size)| *step = size as i64 as f64);
+            as_reals(&batch.sizes, steps);
         } else {
             draw(Purpose::Step, &mut |words| exponentials(words, steps));
         }

@@ -38,11 +38,15 @@ pub fn find(columns: &[Column], field: &str, given: &str) -> Result<usize> {
     let by_name = columns
         .iter()
         .position(|column| column.name.as_ref().is_some_and(|name| name.to_lowercase() == wanted));
+    // A name may be given without its unit, and where that has a row of its own, by it.
+    let is_part =
+        |name: &String| name.to_lowercase().split(['(', ')']).any(|part| part.trim() == wanted);
+    let by_part = || columns.iter().position(|column| column.name.as_ref().is_some_and(is_part));
     let by_number = || match wanted.parse::<isize>().ok()? {
         number @ ..0 => columns.len().checked_add_signed(number),
         number => (number as usize).checked_sub(1).filter(|&index| index < columns.len()),
     };
-    by_name.or_else(by_number).ok_or_else(|| {
+    by_name.or_else(by_number).or_else(by_part).ok_or_else(|| {
         Error::range(
             field,
             quoted(given),

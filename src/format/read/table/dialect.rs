@@ -195,6 +195,10 @@ impl Dialect {
         {
             first -= 1;
         }
+        // A quoted cell may break a row over several lines.
+        let is_begun =
+            |&row: &usize| numbers_in(row) > 0 && sample[row].1.matches('"').count() % 2 == 1;
+        first = (first.saturating_sub(4)..first).find(is_begun).unwrap_or(first);
         if split
             .get(first)
             .is_some_and(|row| matches!(row[..], ["", _, ..]) && is_numbering(&row[1..]))
@@ -299,7 +303,28 @@ impl Dialect {
         } else if (self.delimiter == BLANKS || names.len() == 1) && names.len() != self.width {
             names.clear();
         }
-        (0..self.width).map(|index| names.get(index).map(|name| name.to_string())).collect()
+        // Instruments and spreadsheets put a row of units under the names.
+        let above = self
+            .header
+            .and_then(|header| sample.get(header.checked_sub(1)?))
+            .filter(|(_, line)| !is_comment(line));
+        let above = above
+            .map(|(_, line)| fields(line, self.delimiter))
+            .filter(|above| above.len() == self.width && self.width > 1);
+        let is_unit = |text: &&str| {
+            cell::is_missing(text)
+                || text.starts_with(['[', '('])
+                || text.len() < 3
+                || text.len() < 8 && text.contains('/')
+        };
+        let name = |index: usize| match (&above, names.get(index)) {
+            (Some(above), Some(unit)) if names.iter().any(is_unit) && !cell::is_missing(unit) => {
+                Some(format!("{} ({})", above[index], unit.trim_matches(['[', ']', '(', ')'])))
+            }
+            (Some(above), _) if names.iter().any(is_unit) => Some(above[index].to_owned()),
+            (_, name) => name.map(|name| name.to_string()),
+        };
+        (0..self.width).map(name).collect()
     }
 
     pub fn describe(&self) -> &'static str {

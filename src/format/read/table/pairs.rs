@@ -5,6 +5,9 @@ use super::{is_blank, split};
 use crate::error::{Error, Result};
 use crate::format::read::{Decimal, Options, number};
 
+/// Names of the column that is usually second. A table that starts with one is turned round.
+const SECOND_COLUMNS: [&str; 6] = ["factor", "load", "share", "cdf", "percent", "fraction"];
+
 pub struct Pairs {
     /// The lines before the rows, but for comments.
     pub preamble: Vec<String>,
@@ -39,8 +42,17 @@ impl Pairs {
             )),
         };
         let (before, data) = lines.split_at(dialect.first);
-        let rows: Vec<(u64, [String; 2])> =
+        let mut rows: Vec<(u64, [String; 2])> =
             data.iter().filter(|(_, line)| !is_comment(line)).map(row).collect::<Result<_>>()?;
+        let mut names: Vec<String> = dialect
+            .names(&lines)
+            .into_iter()
+            .map(|name| name.unwrap_or_default().to_lowercase())
+            .collect();
+        if names.len() == 2 && SECOND_COLUMNS.contains(&&names[0][..]) {
+            rows.iter_mut().for_each(|(_, fields)| fields.reverse());
+            names.reverse();
+        }
         let cells =
             rows.iter().flat_map(|(line, fields)| fields.iter().map(|field| (*line, &field[..])));
         let decimal = dialect.decimal(cells, None, &Options::default())?;
@@ -50,7 +62,7 @@ impl Pairs {
                 .filter(|(_, line)| !is_comment(line))
                 .map(|(_, line)| line.trim().into())
                 .collect(),
-            first_name: dialect.names(&lines).swap_remove(0).unwrap_or_default().to_lowercase(),
+            first_name: names.swap_remove(0),
             rows,
             decimal,
         })
