@@ -86,7 +86,10 @@ impl<'a> Lines<'a> {
                 return Ok(None);
             } else if used == 0 || end.is_some() {
                 self.number += 1;
-                return Ok(Some((self.number, String::from_utf8_lossy(&self.line))));
+                // Checking is much quicker than converting, and nearly always enough.
+                let line = str::from_utf8(&self.line)
+                    .map_or_else(|_| String::from_utf8_lossy(&self.line), Cow::Borrowed);
+                return Ok(Some((self.number, line)));
             }
         }
     }

@@ -48,7 +48,19 @@ fn normalised(text: &str, decimal: Decimal) -> Option<Cow<'_, str>> {
     })
 }
 
+/// The number that up to 18 digits spell, which is what most cells are.
+#[inline]
+fn digits(bytes: &[u8]) -> Option<u64> {
+    let add =
+        |sum: u64, byte: &u8| byte.is_ascii_digit().then(|| 10 * sum + u64::from(byte - b'0'));
+    if matches!(bytes.len(), 1..=18) { bytes.iter().try_fold(0, add) } else { None }
+}
+
+#[inline]
 pub fn real(text: &str, decimal: Decimal) -> Option<f64> {
+    if let Some(whole) = digits(text.as_bytes()) {
+        return Some(whole as i64 as f64);
+    }
     normalised(text, decimal)?.parse().ok()
 }
 
@@ -100,7 +112,24 @@ impl TimeUnit {
 
 /// A number of `unit`. Plain decimals are read exactly, since a float cannot hold both an epoch
 /// and its nanoseconds.
+#[inline]
 pub fn nanoseconds(text: &str, decimal: Decimal, unit: TimeUnit) -> Option<i128> {
+    let plain = || {
+        let (bytes, (1, places @ 0..)) = (text.as_bytes(), unit.size()) else { return None };
+        let point = bytes.iter().position(|&byte| char::from(byte) == decimal.marks().0);
+        let (whole, fraction) =
+            point.map_or((bytes, &[][..]), |point| (&bytes[..point], &bytes[point + 1..]));
+        let spare = (places as u32).checked_sub(fraction.len() as u32)?;
+        let fraction = if point.is_some() { digits(fraction)? * 10u64.pow(spare) } else { 0 };
+        Some(
+            i128::from(digits(whole)?) * i128::from(10u64.pow(places as u32))
+                + i128::from(fraction),
+        )
+    };
+    plain().or_else(|| any_nanoseconds(text, decimal, unit))
+}
+
+fn any_nanoseconds(text: &str, decimal: Decimal, unit: TimeUnit) -> Option<i128> {
     let text = normalised(text, decimal)?;
     let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));
     match (whole.parse::<u64>(), unit.size()) {

@@ -86,6 +86,7 @@ impl Body<'_> {
         rows: &mut Assembler<'_>,
     ) -> Result<()> {
         let (progress, delimiter) = (&mut self.progress, self.dialect.delimiter);
+        let starts_with_digit = line.as_bytes().first().is_some_and(u8::is_ascii_digit);
         if let Some((first, start)) = progress.unfinished.take() {
             // Were a lost quote let run, it would swallow the rows after it.
             let alone = split::fields(line, delimiter);
@@ -96,7 +97,7 @@ impl Body<'_> {
                 return Err(rows.error(first, "a quote is never closed"));
             }
             return self.take(first, &format!("{start} {line}"), is_filtered, rows);
-        } else if is_comment(line) {
+        } else if !starts_with_digit && is_comment(line) {
             progress.comments += 1;
             return Ok(());
         }
@@ -115,7 +116,7 @@ impl Body<'_> {
         let spans_all =
             starts.is_some_and(|(start, first)| start == first) && progress.is_past_first_interval;
         progress.is_past_first_interval |= starts.is_some_and(|(start, first)| start > first);
-        let is_total = spans_all || self.has_totals && is_total(line);
+        let is_total = spans_all || self.has_totals && !starts_with_digit && is_total(line);
         let is_wide_enough = self.is_ragged
             || progress.split.count() == self.dialect.width
             || progress.split.width(line) == self.dialect.width;

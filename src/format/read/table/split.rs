@@ -61,8 +61,13 @@ impl Split {
     }
 
     /// A field with no space around it. A spreadsheet's `="…"` and leading apostrophe are dropped.
+    #[inline]
     pub fn field<'a>(&self, line: &'a str, index: usize) -> Option<&'a str> {
-        let field = line[self.fields.get(index)?.clone()].trim();
+        let field = &line[self.fields.get(index)?.clone()];
+        if let [b'0'..=b'9'] | [b'0'..=b'9', .., b'0'..=b'9'] = field.as_bytes() {
+            return Some(field);
+        }
+        let field = field.trim();
         Some(
             field
                 .strip_prefix("=\"")
