@@ -143,6 +143,7 @@ pub fn hurst(coordinator: &Coordinator) -> Result<()> {
                     ..request(text, seed, bin << 15, View::Samples)?
                 },
             )?;
+            // A link that one burst keeps busy throughout gives a constant series, which is refused.
             let measured = selfsim::analyze(
                 &values
                     .into_iter()
@@ -150,7 +151,8 @@ pub fn hurst(coordinator: &Coordinator) -> Result<()> {
                     .map(|(place, value)| change(place, value))
                     .collect::<Vec<_>>(),
                 &[],
-            )?;
+            )
+            .unwrap_or_default();
             let of = measured.hurst.unwrap_or_default();
             let interval = |found: Option<HurstEstimate>| {
                 found.filter(|found| !found.low.is_nan()).map(|found| [found.low, found.high])

@@ -227,15 +227,10 @@ pub fn extrapolations(coordinator: &Coordinator) -> Result<()> {
     let (markov, ppbp, onoff) =
         ("no_link = true; markov = {}", "no_link = true; ppbp = {}", "no_link = true; onoff = {}");
     let cases = [
-        // This one is from the queue's Markov chain.
+        // These two are from the queue's Markov chain.
         ("poisson.mean = 0.8", [1.0, 50.0], 1_000_000, 3.82e-10),
+        ("modulated = {}", [3.0, 1200.0], 300_000, 1.82e-9),
         (markov, [1.0, 130.0], 1_000_000, by_running(markov, [1.0, 130.0], 100_000_000, 100)?),
-        (
-            "modulated = {}",
-            [3.0, 1200.0],
-            300_000,
-            by_running("modulated = {}", [3.0, 1200.0], 10_000_000, 60)?,
-        ),
         ("fgn.hurst = 0.7", [0.5, 200.0], 300_000, by_sampling(0.7, 0.5, 200.0)?),
         ("fgn = {}", [1.0, 300.0], 1_000_000, by_sampling(0.8, 1.0, 300.0)?),
         (ppbp, [1.0, 1e4], 100_000, by_running(ppbp, [1.0, 1e4], 2_000_000, 6000)?),

@@ -113,6 +113,8 @@ pub fn is_fgn(series: &Series, periodogram: &Periodogram, hurst: f64) -> bool {
     let steps = series.head[..series.head.len().min(1 << 16)].array_windows().map(|[a, b]| b - a);
     let (count, moment) =
         (steps.len() as f64, |power| steps.clone().map(|step| step.powi(power)).sum::<f64>());
+    // Counts can come too close to fGn for this test to tell, and still bias Whittle's estimate.
+    let are_counts = steps.clone().all(|step| step.fract() == 0.0);
     let is_normal =
         (count * moment(4) / moment(2).powi(2) - 3.0).abs() < 6.0 * (24.0 / count).sqrt();
 
@@ -128,7 +130,7 @@ pub fn is_fgn(series: &Series, periodogram: &Periodogram, hurst: f64) -> bool {
     };
     let misfits: Vec<f64> =
         bands.chunk_by(|a, b| octave(a.frequency) == octave(b.frequency)).map(misfit).collect();
-    is_normal && !is_too_large(misfits.iter().sum(), misfits.len() - 1)
+    is_normal && !are_counts && !is_too_large(misfits.iter().sum(), misfits.len() - 1)
 }
 
 /// H with its interval, or why the series has no single one.
@@ -157,7 +159,10 @@ pub fn consensus(series: &Series, is_fgn: bool) -> Result<HurstEstimate, &'stati
         let hull = |[low, high]: [f64; 2], other: [f64; 2]| [low.min(other[0]), high.max(other[1])];
         // A skewed marginal lowers the first of these, and heavy-tailed bursts the second.
         estimate = plain.hurst.max(scores.hurst);
-        interval = [coarse.interval(2.0), scores.interval(2.0)]
+        // Short memory that is steep just below these scales raises them too, and may pass the test above by luck.
+        let finer = Slope::fit(&raw[first.saturating_sub(3)..=first]);
+        let is_bending = finer.is_some_and(|finer| finer.hurst > plain.hurst + 0.15);
+        interval = [coarse.interval(if is_bending { 3.5 } else { 2.0 }), scores.interval(2.0)]
             .into_iter()
             .fold(plain.interval(errors), hull);
     }

@@ -28,5 +28,7 @@ pub fn range(generator: &Generator, span: Span) -> [f64; 2] {
     };
     let high = (high + grain / span.length() as f64)
         .min(generator.capacity.map_or(f64::INFINITY, |capacity| capacity as f64));
-    [if model.is_non_negative() { low.clamp(0.0, high) } else { low }, high]
+    // A lower end this near to zero differs from it only by rounding, and such windows are often empty.
+    let low = if model.is_non_negative() && low < 0.01 * mean { 0.0 } else { low };
+    [low.min(high), high]
 }

@@ -152,6 +152,13 @@ fn the_usual_range_holds_nine_runs_in_ten_and_is_not_far_wider() {
 }
 
 #[test]
+fn the_usual_range_holds_an_empty_window_where_that_is_common() {
+    // About two bursts reach such a window, so one in nine has none.
+    let summary = generate(request("no_link = true\n[ppbp]\nhurst = 0.6", 100)).summary;
+    assert_eq!(summary.usual_range.unwrap().low, 0.0);
+}
+
+#[test]
 fn analyze_gives_one_hurst_that_holds_or_says_that_there_is_none() {
     let answers = |spec: &str, bin: u64, change: fn(f64, f64) -> f64| -> Vec<_> {
         let series = |run| {
