@@ -86,17 +86,38 @@ impl Capture<'_> {
         };
         let [.., link_type] = self.words::<5>()?;
         self.link_types.push(link_type as u16);
+        let time_ns = |seconds: u32, fraction: u32| {
+            (u64::from(seconds) * 1_000_000_000 + u64::from(fraction) * step_ns).into()
+        };
         while self.has_more()? {
+            // The packets that lie whole in the buffer are read in place.
+            let (buffer, mut used) = (self.input.fill_buf()?, 0);
+            while let Some(header) = buffer[used..].first_chunk::<16>() {
+                let word = |index: usize| u32::from_le_bytes(header.as_chunks().0[index]);
+                let [seconds, fraction, captured, size] = [0, 1, 2, 3].map(|index| {
+                    if self.is_big_endian { word(index).swap_bytes() } else { word(index) }
+                });
+                let end = used + 16 + (captured.min(LONGEST_PACKET) + extra) as usize;
+                if end > buffer.len() {
+                    break;
+                }
+                (used, self.packets) = (end, self.packets + 1);
+                rows.push(
+                    self.packets,
+                    Row::Packet { time_ns: time_ns(seconds, fraction), size: size.into() },
+                )
+                .map_err(Stop::Refused)?;
+            }
+            self.input.consume(used);
+            if used > 0 {
+                continue;
+            }
             let [seconds, fraction, captured, size] = self.words()?;
             if captured > LONGEST_PACKET {
                 return Err(Stop::Damaged(format!("it claims to hold {captured} bytes")));
             }
             self.skip(captured + extra)?;
-            self.push(
-                i128::from(seconds) * 1_000_000_000 + i128::from(fraction) * step_ns,
-                size,
-                rows,
-            )?;
+            self.push(time_ns(seconds, fraction), size, rows)?;
         }
         Ok(())
     }

@@ -14,6 +14,12 @@ use crate::format::units::Bin;
 const LONGEST_STRETCH: u128 = 1 << 32;
 const BATCH: usize = 1 << 14;
 
+/// Converting 128 bits is slow, and must not be done ahead for rows that have no length.
+#[inline(never)]
+fn seconds(nanos: i128) -> f64 {
+    nanos as f64 / 1e9
+}
+
 pub struct Assembler<'a> {
     out: Values<'a>,
     /// Takes the rows that have times, in place of the series.
@@ -188,6 +194,12 @@ impl<'a> Assembler<'a> {
     #[inline]
     fn pass_on(&mut self, entry: Entry) -> Result<()> {
         if !matches!(self.measure.kind, ValueKind::Rate | ValueKind::Counter) {
+            // Most packets only add to the open bin.
+            if self.border_ns.is_some_and(|border| entry.time_ns < border) {
+                self.total = (self.total.0 + entry.size, self.total.1 + 1);
+                self.open = (self.open.0 + entry.size * self.factor(), self.open.1 + 1);
+                return Ok(());
+            }
             return self.add_timed(entry, 0);
         }
         let rise = self.counter.difference(entry.size);
@@ -211,11 +223,8 @@ impl<'a> Assembler<'a> {
         length_ns: i128,
     ) -> Result<()> {
         let first = self.order.span_ns.map_or(time_ns, |[first, _]| first);
-        let amount = if self.measure.kind == ValueKind::Rate {
-            size * (length_ns as f64 / 1e9)
-        } else {
-            size
-        };
+        let amount =
+            if self.measure.kind == ValueKind::Rate { size * seconds(length_ns) } else { size };
         self.total = (self.total.0 + amount, self.total.1 + 1);
         let value = if self.averages() { size } else { amount * self.factor() };
         match (&mut self.timed, self.bin) {
