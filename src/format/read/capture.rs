@@ -7,7 +7,7 @@ use std::io::{self, BufRead, Read};
 
 use super::assemble::Assembler;
 use super::{Row, broken};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::format::text::Input;
 
 /// No tool captures more of a packet, so a longer one means that the file is damaged.
@@ -19,7 +19,7 @@ const SECTION: u32 = 0x0a0d_0d0a;
 enum Stop {
     CutShort,
     Damaged(String),
-    Refused(crate::Error),
+    Refused(Error),
 }
 
 impl From<io::Error> for Stop {
