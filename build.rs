@@ -43,6 +43,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         fs::create_dir_all(&services)?;
         tonic_prost_build::configure()
             .out_dir(services)
+            .codec_path("crate::rpc::codec::Strict")
             .extern_path(".selfsim.v1", "crate::proto")
             .compile_fds(descriptors)?;
     }

@@ -1,54 +1,108 @@
-//! A least-recently-used cache of things that are costly to make and are pure functions of their keys.
+//! Caches, bounded in bytes, of things that are costly to make and are pure functions of their keys.
 
-use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::any::{Any, TypeId};
+use std::collections::HashMap;
+use std::hash::Hash;
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, Weak};
 
-pub struct LruCache<K, V> {
-    capacity: usize,
-    entries: Mutex<VecDeque<(K, Arc<V>)>>,
+use quick_cache::sync::DefaultLifecycle;
+use quick_cache::{DefaultHashBuilder, OptionsBuilder, Weighter};
+
+use crate::error::Result;
+
+/// What the process's cache may keep, unless a server's limit on memory leaves less.
+pub const USUAL_BYTES: u64 = 768 << 20;
+/// Its entries count as at least this, so that it does not fill with small things used once.
+const SMALLEST_ENTRY: u64 = 2 << 20;
+
+#[derive(Clone)]
+struct ByBytes;
+
+impl<K, V> Weighter<K, (V, u64)> for ByBytes {
+    fn weight(&self, _: &K, (_, bytes): &(V, u64)) -> u64 {
+        *bytes
+    }
 }
 
-impl<K: PartialEq + Clone, V> LruCache<K, V> {
-    pub const fn new(capacity: usize) -> Self {
-        Self { capacity, entries: Mutex::new(VecDeque::new()) }
+pub struct Cache<K, V>(quick_cache::sync::Cache<K, (V, u64), ByBytes>);
+
+impl<K: Eq + Hash, V: Clone> Cache<K, V> {
+    pub fn new(bytes: u64) -> Self {
+        // An entry must fit in a shard, so there is only one.
+        let options = OptionsBuilder::new().shards(1).weight_capacity(bytes).build();
+        Self(quick_cache::sync::Cache::with_options(
+            options.expect("the options are complete"),
+            ByBytes,
+            DefaultHashBuilder::default(),
+            DefaultLifecycle::default(),
+        ))
     }
 
-    fn entries(&self) -> MutexGuard<'_, VecDeque<(K, Arc<V>)>> {
-        self.entries.lock().expect("no holder panics")
+    pub fn get(&self, key: &K) -> Option<V> {
+        self.0.get(key).map(|(value, _)| value)
     }
 
-    pub fn get(&self, key: &K) -> Option<Arc<V>> {
-        let mut entries = self.entries();
-        let place = entries.iter().position(|(known, _)| known == key)?;
-        let entry = entries.remove(place)?;
-        Some(entries.push_front_mut(entry).1.clone())
+    pub fn keep(&self, key: K, value: V, bytes: u64) {
+        self.0.insert(key, (value, bytes));
     }
+}
 
-    /// Keeps `value`, unless another thread has kept one for `key` meanwhile, and returns the one kept.
-    pub fn keep(&self, key: &K, value: impl Into<Arc<V>>) -> Arc<V> {
-        self.get(key).unwrap_or_else(|| {
-            let mut entries = self.entries();
-            entries.truncate(self.capacity - 1);
-            entries.push_front_mut((key.clone(), value.into())).1.clone()
-        })
+type Key = (TypeId, Vec<u8>);
+type Anything = dyn Any + Send + Sync;
+
+static KEPT: LazyLock<Cache<Key, Arc<Anything>>> = LazyLock::new(|| Cache::new(USUAL_BYTES));
+
+/// What has been made and may still be in use, whether or not there was room to keep it.
+fn made() -> MutexGuard<'static, HashMap<Key, Weak<Anything>>> {
+    static MADE: LazyLock<Mutex<HashMap<Key, Weak<Anything>>>> = LazyLock::new(Mutex::default);
+    MADE.lock().expect("no holder panics")
+}
+
+/// The process's value of this type for `key`, if it is kept or in use.
+pub fn find<V: Any + Send + Sync>(key: &[u8]) -> Option<Arc<V>> {
+    let key = (TypeId::of::<V>(), key.to_vec());
+    KEPT.get(&key).or_else(|| made().get(&key)?.upgrade())?.downcast().ok()
+}
+
+/// The process's value of this type for `key`. `make` gives it with its size in bytes, and no
+/// lock is held while it runs.
+pub fn shared<V: Any + Send + Sync>(
+    key: &[u8],
+    make: impl FnOnce() -> Result<(V, u64)>,
+) -> Result<Arc<V>> {
+    if let Some(value) = find(key) {
+        return Ok(value);
     }
-
-    /// The lock is not held while `make` runs.
-    pub fn get_or_make<E>(
-        &self,
-        key: &K,
-        make: impl FnOnce() -> Result<V, E>,
-    ) -> Result<Arc<V>, E> {
-        self.get(key).map_or_else(|| Ok(self.keep(key, make()?)), Ok)
+    let (value, bytes) = make()?;
+    let (key, value) = ((TypeId::of::<V>(), key.to_vec()), Arc::new(value));
+    let mut made = made();
+    // Another thread may have made one meanwhile.
+    if let Some(earlier) = made.get(&key).and_then(|earlier| earlier.upgrade()?.downcast().ok()) {
+        return Ok(earlier);
     }
+    made.retain(|_, value| value.strong_count() > 0);
+    made.insert(key.clone(), Arc::<V>::downgrade(&value));
+    drop(made);
+    KEPT.keep(key, value.clone(), bytes.max(SMALLEST_ENTRY));
+    Ok(value)
+}
 
-    /// Drops the least recently used entries until the sizes of the rest sum to at most `budget`.
-    pub fn trim(&self, mut budget: usize, size: impl Fn(&V) -> usize) {
-        let mut entries = self.entries();
-        let kept = entries
-            .iter()
-            .map_while(|(_, value)| budget.checked_sub(size(value)).map(|rest| budget = rest))
-            .count();
-        entries.truncate(kept);
+/// Sets what the process's cache may keep, and drops what no longer fits.
+pub fn resize(bytes: u64) {
+    KEPT.0.set_capacity(bytes.clamp(1 << 20, USUAL_BYTES));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_is_too_large_to_keep_is_shared_only_while_it_is_in_use() {
+        struct Table;
+        let table = shared(b"large", || Ok((Table, 2 * USUAL_BYTES))).unwrap();
+        assert!(find::<Table>(b"large").is_some_and(|found| Arc::ptr_eq(&found, &table)));
+        assert!(find::<u8>(b"large").is_none(), "each type has its own keys");
+        drop(table);
+        assert!(find::<Table>(b"large").is_none());
     }
 }

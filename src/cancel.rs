@@ -5,9 +5,6 @@ use tokio_util::sync::CancellationToken;
 
 use crate::error::{Error, Result};
 
-/// Fails if a result is no longer wanted. Long work calls it now and then.
-pub(crate) type CancelCheck<'a> = &'a dyn Fn() -> Result<()>;
-
 /// A signal that stops calls, from any thread. Clones share it, and it cannot be reset.
 ///
 /// ```

@@ -74,7 +74,7 @@ pub fn trace(data: &[u8]) {
             if series.len() > 20_000 { Err(Error::Cancelled) } else { series.add(values) }
         };
         if read::read(data, Path::new(""), &options, &mut take).is_ok() {
-            let _ = analyze_series(&mut series, &[], &|| Ok(()));
+            let _ = analyze_series(&mut series, &[]);
         }
     }
 }

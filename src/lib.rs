@@ -55,6 +55,7 @@ mod random;
 mod rpc;
 mod signal;
 mod trace;
+mod work;
 
 pub use analysis::analyze;
 pub use analysis::fit::fit;

@@ -1,74 +1,111 @@
-//! A bounded load on one server over loopback: 500 streams at once, and small requests beside big ones.
+//! A bounded load on one server over loopback: 1,000 streams at once of each model, within 1 GiB.
 
 use std::sync::Barrier;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::{scope, sleep};
 use std::time::Duration;
 
 use selfsim::proto::GenerateRequest;
 use selfsim::{Client, Coordinator, Data, Trace};
 
-use crate::measure::{report, request, seconds};
+use crate::measure::{report, request};
 use crate::process::Server;
 
-const STREAMS: usize = 500;
+const STREAMS: usize = 1000;
 const STALL: Duration = Duration::from_secs(10);
+/// The streams share this many traces, so that the right answers are quick to make.
+const RUNS: usize = 7;
 
-/// Each is about 16 MB on the wire, which is more than the buffers on the way hold.
-fn trace_for(stream: usize) -> GenerateRequest {
-    match stream / 10 % 3 {
-        0 => GenerateRequest {
-            bin: Some(10),
-            ..request(&format!("run = {}\n[onoff]", stream % 2), 160_000_000)
-        },
-        1 => request(&format!("run = {}\n[fgn]", stream % 2), 2_000_000),
-        _ => request(&format!("run = {}\n[mginf]\nmean = 3", stream % 2), 16_000_000),
-    }
-}
+/// Each model, with a length that takes about 3 MB as whole numbers of eight bytes.
+const MODELS: [(&str, u64); 15] = [
+    ("[onoff]", 4_000_000),
+    ("[ppbp]", 4_000_000),
+    ("[markov]", 10_000_000),
+    ("[mginf]", 400_000),
+    ("[poisson]", 400_000),
+    ("[fgn]", 400_000),
+    ("[farima]", 400_000),
+    ("[ethernet]", 200_000),
+    ("[mix]\ncomponents = [{ fgn = {} }, { mginf = {} }]", 400_000),
+    ("[mwm]", 400_000),
+    ("[packets]", 60_000),
+    ("[flows]", 50_000),
+    ("[requests]", 15_000),
+    ("[modulated]", 400_000),
+    ("[constant]", 400_000),
+];
 
 /// A checksum that depends on the order of the values, calling `pause` with each chunk's number.
-fn checksum(trace: Trace, mut pause: impl FnMut(usize) -> bool) -> Option<u64> {
+fn checksum(trace: Trace, mut pause: impl FnMut(usize) -> bool) -> Option<[u64; 5]> {
     let mix = |sum: u64, value: u64| sum.wrapping_mul(1_000_003).wrapping_add(value);
-    trace.chunks().enumerate().try_fold(0, |sum, (number, chunk)| {
-        pause(number).then(|| match chunk.unwrap().data {
-            Data::Counts(values) => values.to_vec().into_iter().fold(sum, mix),
-            Data::Samples(values) => values.iter().map(f64::to_bits).fold(sum, mix),
-            _ => unreachable!(),
-        })
-    })
+    let (mut sums, mut slot, mut last_level) = ([0; 5], 0, 0);
+    for (number, chunk) in trace.chunks().enumerate() {
+        pause(number).then_some(())?;
+        match chunk.unwrap().data {
+            Data::Samples(values) => sums[0] = values.iter().map(f64::to_bits).fold(sums[0], mix),
+            // Runs may be cut anywhere, so only the changes of level count.
+            Data::Runs { levels, durations } => {
+                for (level, duration) in levels.iter().zip(durations.iter()) {
+                    if level != std::mem::replace(&mut last_level, level) {
+                        sums[0] = mix(mix(sums[0], slot), level);
+                    }
+                    slot += duration;
+                }
+            }
+            data => {
+                for (sum, column) in sums.iter_mut().zip(data.columns()) {
+                    *sum = column.iter().fold(*sum, mix);
+                }
+            }
+        }
+    }
+    Some(sums)
 }
 
 pub fn run() {
-    let server = Server::start(&format!("serve --stall-timeout {}s", STALL.as_secs()));
-    let client = Client::new(&server.address);
-    report("idle server", server.mebibytes("VmRSS"), "MiB", "");
-    many_streams(&client);
-    report("peak under 500 streams", server.mebibytes("VmHWM"), "MiB", "1024");
-    sleep(Duration::from_secs(4));
-    report("four seconds after them", server.mebibytes("VmRSS"), "MiB", "near idle");
-    small_beside_endless(&client);
+    assert_eq!(MODELS.len(), selfsim::list_models().models.len());
+    for (spec, length) in MODELS {
+        let server = Server::start(&format!("serve --max-memory 1GiB --stall-timeout {STALL:?}"));
+        let finished = many_streams(&Client::new(&server.address), spec, length);
+        println!(
+            "{}: {finished} streams finished, all of them right",
+            spec.lines().next().unwrap()
+        );
+        report("  peak memory", server.mebibytes("VmHWM"), "MiB", "1024");
+        sleep(Duration::from_secs(10));
+        report("  ten seconds after them", server.mebibytes("VmRSS"), "MiB", "64");
+    }
 }
 
-/// Of every ten streams, two are slow, one stalls past the server's timeout, and two are cancelled.
-fn many_streams(client: &Client) {
+/// Of every ten streams, two are slow, two are cancelled, and one is so long that it fills all
+/// buffers on the way, and stalls past the server's timeout.
+fn many_streams(client: &Client, spec: &str, length: u64) -> usize {
+    let stalls = |stream: usize| stream % 10 == 2;
+    let trace_for = |run: usize, is_long: bool| -> GenerateRequest {
+        request(&format!("run = {run}\n{spec}"), if is_long { 10 * length } else { length })
+    };
     let local = Coordinator::new().unwrap();
-    let expected = |stream| checksum(local.generate(trace_for(stream)).unwrap(), |_| true);
-    let (expected, all_open) = ([0, 1, 10, 11, 20, 21].map(expected), &Barrier::new(STREAMS));
+    let expected = |run| {
+        [false, true]
+            .map(|is_long| checksum(local.generate(trace_for(run, is_long)).unwrap(), |_| true))
+    };
+    let (expected, all_open): (Vec<_>, _) =
+        ((0..RUNS).map(expected).collect(), &Barrier::new(STREAMS));
     let read = |stream: usize| {
+        let mut trace = client.generate(trace_for(stream % RUNS, stalls(stream))).unwrap();
+        let header = trace.next();
+        all_open.wait();
+        header.unwrap().unwrap();
         let pause = |chunk: usize| {
-            if chunk == 0 {
-                all_open.wait();
-            }
             match stream % 10 {
-                0 | 1 if chunk < 40 => sleep(Duration::from_millis(300)),
+                0 | 1 if chunk < 20 => sleep(Duration::from_millis(300)),
                 2 if chunk == 1 => sleep(3 * STALL),
-                3 | 4 => return chunk < 3,
+                3 | 4 => return chunk < 1,
                 _ => {}
             }
             true
         };
-        checksum(client.generate(trace_for(stream)).unwrap(), pause)
-            .map(|sum| Some(sum) == expected[stream / 10 % 3 * 2 + stream % 2])
+        checksum(trace, pause)
+            .map(|sum| Some(sum) == expected[stream % RUNS][usize::from(stalls(stream))])
     };
     let results: Vec<bool> = scope(|scope| {
         let readers: Vec<_> =
@@ -76,47 +113,5 @@ fn many_streams(client: &Client) {
         readers.into_iter().filter_map(|reader| reader.join().unwrap()).collect()
     });
     assert!(results.len() == STREAMS * 8 / 10 && results.iter().all(|&is_right| is_right));
-    report("streams that finished, all of them right", results.len() as f64, "", "400");
-}
-
-fn small_beside_endless(client: &Client) {
-    let is_over = AtomicBool::new(false);
-    let mut waits: Vec<f64> = scope(|scope| {
-        for model in ["[onoff]", "[fgn]", "[mginf]", "[ethernet]"].repeat(2) {
-            let (endless, is_over) =
-                (GenerateRequest { length: None, forever: true, ..request(model, 0) }, &is_over);
-            let began = std::time::Instant::now();
-            let goes_on = move || {
-                !is_over.load(Ordering::Relaxed) && began.elapsed() < Duration::from_secs(300)
-            };
-            scope.spawn(move || {
-                client
-                    .generate(endless)
-                    .unwrap()
-                    .chunks()
-                    .map(Result::unwrap)
-                    .take_while(|_| goes_on())
-                    .count()
-            });
-        }
-        sleep(Duration::from_secs(1));
-        let waits = (0..300)
-            .map(|_| {
-                seconds(|| {
-                    client
-                        .generate(request("[onoff]", 10_000))
-                        .unwrap()
-                        .chunks()
-                        .next()
-                        .unwrap()
-                        .unwrap()
-                })
-            })
-            .collect();
-        is_over.store(true, Ordering::Relaxed);
-        waits
-    });
-    waits.sort_by(f64::total_cmp);
-    report("first chunk beside 8 endless streams, median", 1e3 * waits[149], "ms", "");
-    report("  99th percentile", 1e3 * waits[296], "ms", "250");
+    results.len()
 }

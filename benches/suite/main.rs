@@ -6,6 +6,7 @@
 mod analysis;
 mod arrivals;
 mod corners;
+mod fairness;
 mod fgn;
 mod files;
 mod load;
@@ -35,6 +36,7 @@ const PARTS: &[(&str, fn())] = &[
     ("transport", transport::run),
     ("corners", corners::run),
     ("memory", corners::memory),
+    ("fairness", fairness::run),
     ("load", load::run),
 ];
 

@@ -27,7 +27,7 @@ impl Server {
         Self { child, address: line.strip_prefix("listening on ").unwrap().to_owned() }
     }
 
-    /// CPU time of all its threads, to the nanosecond.
+    /// CPU time of its present threads, to the nanosecond.
     pub fn cpu_seconds(&self) -> f64 {
         let on_cpu = |thread: fs::DirEntry| {
             fs::read_to_string(thread.path().join("schedstat"))
@@ -43,6 +43,13 @@ impl Server {
             .filter_map(on_cpu)
             .sum::<f64>()
             / 1e9
+    }
+
+    /// CPU time of the whole process, in hundredths of a second.
+    pub fn ticks(&self) -> u64 {
+        let stat = fs::read_to_string(format!("/proc/{}/stat", self.child.id())).unwrap();
+        let fields = stat.rsplit_once(") ").unwrap().1.split(' ');
+        fields.skip(11).take(2).map(|ticks| ticks.parse::<u64>().unwrap()).sum()
     }
 
     /// `VmRSS` for the memory in use now, or `VmHWM` for the most so far.

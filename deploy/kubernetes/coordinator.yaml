@@ -15,7 +15,7 @@ spec:
       automountServiceAccountToken: false
       # A Service named selfsim would otherwise add SELFSIM_* variables of its own.
       enableServiceLinks: false
-      terminationGracePeriodSeconds: 15
+      terminationGracePeriodSeconds: 20
       securityContext:
         runAsNonRoot: true
         seccompProfile: {type: RuntimeDefault}
@@ -28,7 +28,6 @@ spec:
             - {name: SELFSIM_WORKER_DNS, value: "selfsim-worker:50051"}
             - {name: SELFSIM_WORKER_TOKEN_FILE, value: /tokens/coordinator}
             - {name: SELFSIM_WORKER_CA_CERT, value: /tls/ca.crt}
-            - {name: SELFSIM_MAX_MEMORY, value: 2GiB}
             - {name: SELFSIM_TLS_CERT, value: /tls/tls.crt}
             - {name: SELFSIM_TLS_KEY, value: /tls/tls.key}
             - {name: SELFSIM_METRICS_LISTEN, value: "0.0.0.0:9090"}
@@ -39,6 +38,9 @@ spec:
           ports:
             - {name: grpc, containerPort: 50051}
             - {name: metrics, containerPort: 9090}
+          # The port stays open until the pod has left its Service, so that no new call is refused.
+          lifecycle:
+            preStop: {sleep: {seconds: 5}}
           readinessProbe:
             exec: {command: [/usr/local/bin/selfsim, health]}
             periodSeconds: 5

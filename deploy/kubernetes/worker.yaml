@@ -14,7 +14,7 @@ spec:
       automountServiceAccountToken: false
       # A Service named selfsim would otherwise add SELFSIM_* variables of its own.
       enableServiceLinks: false
-      terminationGracePeriodSeconds: 15
+      terminationGracePeriodSeconds: 20
       securityContext:
         runAsNonRoot: true
         seccompProfile: {type: RuntimeDefault}
@@ -34,6 +34,9 @@ spec:
           ports:
             - {name: grpc, containerPort: 50051}
             - {name: metrics, containerPort: 9090}
+          # The port stays open until the pod has left its Service, so that no new call is refused.
+          lifecycle:
+            preStop: {sleep: {seconds: 5}}
           readinessProbe:
             exec: {command: [/usr/local/bin/selfsim, health]}
             periodSeconds: 5

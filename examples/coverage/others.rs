@@ -130,6 +130,9 @@ pub fn hurst(coordinator: &Coordinator) -> Result<()> {
         ("fgn.marginal = 'lognormal:mean=1,std-dev=2'", "", 0.8, 1, plain),
         ("mginf = {}", "", 0.8, 1, plain),
         ("onoff = {}", " in bins of 100", 0.8, 100, plain),
+        ("onoff = {}", " in bins of 1,000", 0.8, 1000, plain),
+        ("no_link = true; onoff.hurst = 0.7", " in bins of 100", 0.7, 100, plain),
+        ("ppbp.utilization = 0.8", " in bins of 100", 0.8, 100, plain),
         ("ppbp.hurst = 0.65", " in bins of 100", 0.65, 100, plain),
         ("mwm = {}", "", 0.8, 1, plain),
         ("ethernet = {}", "", 0.8, 1, plain),
@@ -186,7 +189,8 @@ pub fn hurst(coordinator: &Coordinator) -> Result<()> {
             format!("{:.2}", widths.iter().sum::<f64>() / widths.len() as f64)
         };
         println!(
-            "| `{text}`{how} | {truth} | {} | {width} | {} |",
+            "| `{}`{how} | {truth} | {} | {width} | {} |",
+            text.replace("; ", ", "),
             coverage(&column(0), truth),
             coverage(&column((1..8).min_by_key(covered).unwrap_or(1)), truth)
         );

@@ -3,6 +3,7 @@
 //! Errors are measured from the series itself, block by block, so they grow with its tails. Unless
 //! the series is fractional Gaussian noise, the interval also spans what coarser scales give, which
 //! shows short-range correlation, and what normal scores give, which undoes a skewed marginal.
+//! Under heavy-tailed bursts it spans what finer scales give too.
 
 use super::estimators::spectrum::{Band, Periodogram, whittle_misfit};
 use super::estimators::wavelet::split;
@@ -17,6 +18,8 @@ const MAX_VALUES: usize = 1 << 17;
 const BLOCKS: usize = 16;
 /// An interval wider than this says nothing.
 const WIDEST: f64 = 0.6;
+/// From this kurtosis of the details, a few bursts make most of their energy. A Gaussian's is 3.
+const BURSTY_KURTOSIS: f64 = 4.5;
 
 /// Whether a chi-square with so many degrees of freedom is beyond its 99.9th percentile (Wilson and Hilferty).
 fn is_too_large(statistic: f64, freedom: usize) -> bool {
@@ -38,6 +41,12 @@ fn octaves(values: &[f64]) -> Vec<Vec<f64>> {
         smooth = coarser;
     }
     octaves
+}
+
+/// The kurtosis of an octave's details, from their squares.
+fn kurtosis(squares: &[f64]) -> f64 {
+    let fourths: f64 = squares.iter().map(|square| square * square).sum();
+    squares.len() as f64 * fourths / squares.iter().sum::<f64>().powi(2)
 }
 
 /// Each value replaced by the normal quantile of its rank. Equal values share their middle rank.
@@ -161,9 +170,13 @@ pub fn consensus(series: &Series, is_fgn: bool) -> Result<HurstEstimate, &'stati
         estimate = plain.hurst.max(scores.hurst);
         // Short memory that is steep just below these scales raises them too, and may pass the test above by luck.
         let finer = Slope::fit(&raw[first.saturating_sub(3)..=first]);
-        let is_bending = finer.is_some_and(|finer| finer.hurst > plain.hurst + 0.15);
+        let is_bending = finer.as_ref().is_some_and(|finer| finer.hurst > plain.hurst + 0.15);
+        // Most series lack their share of the longest bursts, which lowers every coarse scale and
+        // leaves no trace in the errors. The bursts that make the finer scales are never lacking.
+        let of_short_bursts = finer.filter(|_| kurtosis(&raw[first]) > BURSTY_KURTOSIS);
         interval = [coarse.interval(if is_bending { 3.5 } else { 2.0 }), scores.interval(2.0)]
             .into_iter()
+            .chain(of_short_bursts.map(|finer| finer.interval(2.0)))
             .fold(plain.interval(errors), hull);
     }
     match interval {

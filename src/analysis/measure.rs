@@ -4,7 +4,6 @@ use super::estimators::spectrum::Periodogram;
 use super::estimators::{self, spectral};
 use super::series::{Series, block_means};
 use super::{consensus, diagnose};
-use crate::cancel::CancelCheck;
 use crate::check;
 use crate::error::{Error, Result};
 use crate::proto::{AnalyzeResponse, Estimator, Excerpt, HurstEstimates};
@@ -24,18 +23,13 @@ pub fn methods(numbers: &[i32]) -> Result<Vec<Estimator>> {
 
 /// Measures `values`: their moments, autocorrelation and H, by the given estimators or else by all.
 pub fn analyze(values: &[f64], methods: &[Estimator]) -> Result<AnalyzeResponse> {
-    let never = &|| Ok(());
-    analyze_series(&mut Series::of(values, never)?, methods, never)
+    analyze_series(&mut Series::of(values)?, methods)
 }
 
-pub fn analyze_series(
-    series: &mut Series,
-    methods: &[Estimator],
-    check_cancelled: CancelCheck<'_>,
-) -> Result<AnalyzeResponse> {
+pub fn analyze_series(series: &mut Series, methods: &[Estimator]) -> Result<AnalyzeResponse> {
     series.finish()?;
     let periodogram = Periodogram::new(&series.held, series.aggregation);
-    measure(series, &periodogram, methods, check_cancelled)
+    measure(series, &periodogram, methods)
         .map(|measured| concluded(series, &periodogram, measured, methods.is_empty()))
 }
 
@@ -77,9 +71,8 @@ pub(super) fn measure(
     series: &Series,
     periodogram: &Periodogram,
     methods: &[Estimator],
-    check_cancelled: CancelCheck<'_>,
 ) -> Result<AnalyzeResponse> {
-    let hurst = estimators::estimate(series, periodogram, methods, check_cancelled)?;
+    let hurst = estimators::estimate(series, periodogram, methods)?;
     let (mean, variance, (min, max)) = (series.mean(), series.variance(), series.range);
     Ok(AnalyzeResponse {
         count: series.count,

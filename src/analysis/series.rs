@@ -3,12 +3,12 @@
 use super::busy::BusyPeriods;
 use super::estimators::wavelet::Pyramid;
 use super::lags::Lags;
-use crate::cancel::CancelCheck;
 use crate::check::Plain;
 use crate::error::{Error, Result};
 use crate::numeric::blocks::BlockVariances;
 use crate::random::Key;
 use crate::trace::recording::check_values;
+use crate::work;
 
 /// Values are worked on in batches of one size, so that results do not depend on how they come.
 const BATCH: usize = 1 << 14;
@@ -75,11 +75,11 @@ pub fn block_means(values: &[f64], size: usize) -> Vec<f64> {
 }
 
 impl Series {
-    pub fn of(values: &[f64], check_cancelled: CancelCheck<'_>) -> Result<Self> {
+    pub fn of(values: &[f64]) -> Result<Self> {
         let mut series = Self::default();
         values
             .chunks(BATCH)
-            .try_for_each(|batch| check_cancelled().and_then(|()| series.add(batch)))?;
+            .try_for_each(|batch| work::check().and_then(|()| series.add(batch)))?;
         Ok(series)
     }
 

@@ -57,7 +57,7 @@ fn measure_file(
         let mut series = Series::default();
         let reading = input.read(&mut |values| series.add(values))?;
         return Ok((
-            analysis::analyze_series(&mut series, &analysis::methods(&first.methods)?, &|| Ok(()))?,
+            analysis::analyze_series(&mut series, &analysis::methods(&first.methods)?)?,
             reading,
         ));
     };

@@ -1,6 +1,6 @@
 //! `selfsim describe`.
 
-use super::engine::ServerArgs;
+use super::engine::RemoteArgs;
 use super::output;
 use super::spec::SpecArgs;
 use crate::check::rounded;
@@ -17,7 +17,7 @@ pub struct Args {
     #[command(flatten)]
     spec: SpecArgs,
     #[command(flatten)]
-    server: ServerArgs,
+    server: RemoteArgs,
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {

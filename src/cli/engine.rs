@@ -44,6 +44,17 @@ pub struct ServerArgs {
     tls_name: Option<String>,
 }
 
+/// A server, and how long to wait for it.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Where to run")]
+pub struct RemoteArgs {
+    #[command(flatten)]
+    server: ServerArgs,
+    /// How long to keep trying to reach the server, or to resume a broken stream
+    #[arg(long, value_name = "TIME", default_value = "60s", value_parser = duration, env = "SELFSIM_PATIENCE")]
+    patience: Duration,
+}
+
 impl ServerArgs {
     pub fn client_for(&self, url: &str) -> Result<Client> {
         let mut client = Client::new(url);
@@ -55,13 +66,14 @@ impl ServerArgs {
         }
         Ok(self.tls_name.iter().fold(client, Client::tls_name))
     }
+}
 
+impl RemoteArgs {
+    /// A client, if a server is named. It also starts the log, which tells of any waiting.
     pub fn client(&self) -> Result<Option<Client>> {
-        self.server
-            .as_deref()
-            .filter(|url| !url.is_empty())
-            .map(|url| self.client_for(url))
-            .transpose()
+        super::logging::start_for_command();
+        let url = self.server.server.as_deref().filter(|url| !url.is_empty());
+        url.map(|url| Ok(self.server.client_for(url)?.patience(self.patience))).transpose()
     }
 }
 
@@ -75,10 +87,7 @@ pub struct EngineArgs {
     #[arg(long, value_name = "P")]
     workers: Option<usize>,
     #[command(flatten)]
-    server: ServerArgs,
-    /// How long to keep trying to resume a broken stream
-    #[arg(long, value_name = "TIME", default_value = "60s", value_parser = duration, env = "SELFSIM_PATIENCE")]
-    patience: Duration,
+    remote: RemoteArgs,
 }
 
 /// Threads for each of `workers` processes, unless the user gave a number.
@@ -93,12 +102,11 @@ pub enum Engine {
 
 impl EngineArgs {
     pub fn start(&self) -> Result<Engine> {
-        super::logging::start_for_command();
         let is_local = self.threads.is_some() || self.workers.is_some();
         // Asking for threads or workers overrides a server that only the environment names.
-        let is_inherited = self.server.server == std::env::var("SELFSIM_SERVER").ok();
-        match (self.server.client()?, self.workers) {
-            (Some(client), _) if !is_local => Ok(Engine::Server(client.patience(self.patience))),
+        let is_inherited = self.remote.server.server == std::env::var("SELFSIM_SERVER").ok();
+        match (self.remote.client()?, self.workers) {
+            (Some(client), _) if !is_local => Ok(Engine::Server(client)),
             (Some(_), _) if !is_inherited => Err(Error::invalid(
                 "server",
                 "a server chooses its own threads and workers; leave those out",
@@ -115,7 +123,10 @@ impl EngineArgs {
                     threads_each(self.threads, count),
                     log_flags,
                 ))?;
-                Ok(Engine::Here(Coordinator::new()?.on(pool.executor("local")), Some(children)))
+                Ok(Engine::Here(
+                    Coordinator::new()?.on(pool.executor("local", "local")),
+                    Some(children),
+                ))
             }
         }
     }

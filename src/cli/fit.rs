@@ -74,7 +74,7 @@ fn fit_file(
         let mut intake = fit::Intake::default();
         let reading = input.read_parts(&mut |part| intake.add(part))?;
         let _spinner = progress::spinner();
-        return Ok((fit::fit_intake(intake, &completed(&reading), &|| Ok(()))?, reading));
+        return Ok((fit::fit_intake(intake, &completed(&reading))?, reading));
     };
     let mut reading = Reading::default();
     let fitted = client.fit_upload(|send| {

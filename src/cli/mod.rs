@@ -10,6 +10,7 @@ mod health;
 mod input;
 mod listen;
 mod logging;
+mod machine;
 mod mean_rate;
 mod model_flags;
 mod models;
@@ -17,6 +18,7 @@ mod output;
 mod overflow;
 mod progress;
 mod queue;
+mod reload;
 mod results;
 mod send;
 mod serve;
@@ -86,6 +88,10 @@ fn command() -> clap::Command {
         let subcommand = subcommand.args_override_self(reads_files).mut_args(|arg| {
             let takes_value = arg.get_action().takes_values() && !arg.is_positional();
             let is_global = has_models && !arg.is_positional();
+            // Compose files and CI systems set a variable to nothing when they mean to leave it out.
+            let is_empty =
+                arg.get_env().and_then(std::env::var_os).is_some_and(|value| value.is_empty());
+            let arg = if is_empty { arg.env(None) } else { arg };
             arg.allow_negative_numbers(takes_value).global(is_global)
         });
         if has_models { model_flags::with_loose_flags(subcommand) } else { subcommand }
@@ -93,6 +99,7 @@ fn command() -> clap::Command {
 }
 
 fn run(chosen: Command) -> anyhow::Result<()> {
+    signals::obey_as_first_process()?;
     match chosen {
         Command::Gen(args) => generate::run(args),
         Command::Send(args) => send::run(args),

@@ -1,6 +1,6 @@
 //! `selfsim models`.
 
-use super::engine::ServerArgs;
+use super::engine::RemoteArgs;
 use super::output;
 use crate::model::describe::list_models;
 
@@ -10,7 +10,7 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    server: ServerArgs,
+    server: RemoteArgs,
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {

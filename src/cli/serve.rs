@@ -1,10 +1,12 @@
 //! `selfsim serve`.
 
 use std::path::PathBuf;
+use std::sync::{Arc, RwLock};
 use std::time::Duration;
 
 use super::engine::{self, duration, threads_each};
 use super::listen::ListenArgs;
+use super::reload::Watched;
 use crate::check;
 use crate::coordinator::{Coordinator, Limits};
 use crate::error::Result;
@@ -14,7 +16,7 @@ use crate::rpc::runtime;
 use crate::rpc::server::gate::Quotas;
 use crate::rpc::server::{Backend, Role};
 use crate::rpc::workers::children::Children;
-use crate::rpc::workers::{Pool, dns};
+use crate::rpc::workers::{Access, Pool, dns};
 
 pub const USUAL_ADDRESS: &str = "127.0.0.1:50051";
 
@@ -34,7 +36,7 @@ pub struct Args {
     common: ListenArgs,
 }
 
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Workers")]
 struct WorkerArgs {
     /// Start P local worker processes, and restart any that dies
@@ -78,9 +80,6 @@ struct LimitArgs {
     /// The maximum number of calls at once under one token's name
     #[arg(long, value_name = "N", default_value = "512", env = "SELFSIM_MAX_STREAMS_PER_TOKEN")]
     max_streams_per_token: usize,
-    /// Maximum memory, over all calls, for whole-trace methods and for series being analysed
-    #[arg(long, value_name = "BYTES", default_value = "8GiB", value_parser = units::bytes, env = "SELFSIM_MAX_MEMORY")]
-    max_memory: u64,
     /// Largest upload
     #[arg(long, value_name = "BYTES", default_value = "8GiB", value_parser = units::bytes, env = "SELFSIM_MAX_UPLOAD")]
     max_upload: u64,
@@ -93,7 +92,7 @@ struct LimitArgs {
 }
 
 impl LimitArgs {
-    fn quotas(&self) -> Result<Quotas> {
+    fn quotas(&self, memory: u64) -> Result<Quotas> {
         check::within("stall_timeout", self.stall_timeout.as_secs_f64(), 0.001..)?;
         Ok(Quotas {
             streams: check::within("max_streams", self.max_streams, 1..)?,
@@ -102,7 +101,7 @@ impl LimitArgs {
                 self.max_streams_per_token,
                 1..,
             )?,
-            memory: self.max_memory,
+            memory,
             upload: self.max_upload,
             stall: self.stall_timeout,
         })
@@ -121,6 +120,17 @@ impl WorkerArgs {
         credentials.tls_name = self.worker_tls_name.clone();
         Ok(credentials)
     }
+
+    /// The credentials, which follow their files.
+    fn access(&self) -> Result<Access> {
+        let watched = Watched::new(self.worker_token_file.iter().chain(&self.worker_ca_cert));
+        let (args, current) = (self.clone(), Arc::new(RwLock::new(self.credentials()?)));
+        let in_use = current.clone();
+        watched.follow("workers' credentials", move || {
+            args.credentials().map(|fresh| *in_use.write().expect("no holder panics") = fresh)
+        })?;
+        Ok(Arc::new(move || current.read().expect("no holder panics").clone()))
+    }
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
@@ -129,21 +139,23 @@ pub fn run(args: Args) -> anyhow::Result<()> {
 }
 
 async fn serve(Args { listen, threads, workers, limits, common }: Args) -> anyhow::Result<()> {
-    let bound = common.bind(&listen, limits.quotas()?).await?;
+    let (memory, local_workers) = (common.max_memory(), workers.workers.filter(|&count| count > 0));
+    // Local workers share half of the memory.
+    let own_memory = if local_workers.is_some() { memory / 2 } else { memory };
+    let bound = common.bind(&listen, limits.quotas(own_memory)?).await?;
     let coordinator = Coordinator::with_threads(threads_each(threads, 1))?;
     let coordinator =
         coordinator.within(Limits { work: limits.max_work, patience: workers.worker_wait });
 
-    let (pool, credentials) = (Pool::new(bound.settings.metrics.clone()), workers.credentials()?);
+    let (pool, access) = (Pool::new(bound.settings.metrics.clone()), workers.access()?);
     let mut children = None;
-    if let Some(count) = workers.workers.filter(|&count| count > 0) {
-        children = Some(
-            Children::start(&pool, count, threads_each(threads, count), common.logs.flags())
-                .await?,
-        );
+    if let Some(count) = local_workers {
+        let mut flags = common.logs.flags();
+        flags.push(format!("--max-memory={}", (memory - own_memory) / count as u64));
+        children = Some(Children::start(&pool, count, threads_each(threads, count), flags).await?);
     }
-    let named = workers.worker.iter().map(|url| pool.watch(url, &credentials));
-    let found = workers.worker_dns.iter().map(|name| dns::follow(&pool, name, &credentials));
+    let named = workers.worker.iter().map(|url| pool.watch(url, &access));
+    let found = workers.worker_dns.iter().map(|name| dns::follow(&pool, name, &access));
     let watched = named.chain(found).collect::<Result<Vec<_>>>()?;
 
     let pool = (children.is_some() || !watched.is_empty()).then_some(pool);

@@ -1,15 +1,35 @@
 //! Turns Ctrl-C and SIGTERM into an orderly stop.
 
 use std::io;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use tokio_util::sync::CancellationToken;
 
 use crate::rpc::runtime;
 
+static IS_HANDLED: AtomicBool = AtomicBool::new(false);
+
+/// The system ignores signals for a container's first process unless it handles them, so there
+/// this ends the process as they would any other.
+pub fn obey_as_first_process() -> io::Result<()> {
+    if std::process::id() == 1 {
+        let _context = runtime().enter();
+        let mut signals = Signals::new()?;
+        runtime().spawn(async move {
+            let number = signals.next().await;
+            if !IS_HANDLED.load(Ordering::Relaxed) {
+                std::process::exit(128 + number);
+            }
+        });
+    }
+    Ok(())
+}
+
 /// A token that fires on the first signal. A second signal ends the process at once.
 pub fn stop_requested() -> io::Result<CancellationToken> {
     let _context = runtime().enter();
     let (token, mut signals) = (CancellationToken::new(), Signals::new()?);
+    IS_HANDLED.store(true, Ordering::Relaxed);
     let stop = token.clone();
     runtime().spawn(async move {
         signals.next().await;
@@ -30,11 +50,12 @@ impl Signals {
         Ok(Self([signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?]))
     }
 
-    async fn next(&mut self) {
+    /// The number of the next signal.
+    async fn next(&mut self) -> i32 {
         let [interrupt, terminate] = &mut self.0;
         tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
+            _ = interrupt.recv() => 2,
+            _ = terminate.recv() => 15,
         }
     }
 }
@@ -48,10 +69,12 @@ impl Signals {
         Ok(Self)
     }
 
-    async fn next(&mut self) {
+    /// The number of the next signal.
+    async fn next(&mut self) -> i32 {
         if tokio::signal::ctrl_c().await.is_err() {
             std::future::pending::<()>().await;
         }
+        2
     }
 }
 

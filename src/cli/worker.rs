@@ -26,14 +26,20 @@ pub struct Args {
     common: ListenArgs,
 }
 
-/// Workers bound their tasks themselves, and admit no calls that take memory or uploads.
-const QUOTAS: Quotas =
-    Quotas { streams: 0, streams_per_token: 0, memory: 0, upload: 0, stall: Duration::ZERO };
+/// Tasks running or waiting. Past it, coordinators are told to go elsewhere.
+const MAX_TASKS: usize = 4096;
 
 pub fn run(args: Args) -> anyhow::Result<()> {
     args.common.logs.start()?;
     let threads = Threads::new(threads_each(args.threads, 1))?;
-    let mut bound = runtime().block_on(args.common.bind(&args.listen, QUOTAS))?;
+    let quotas = Quotas {
+        streams: MAX_TASKS,
+        streams_per_token: MAX_TASKS,
+        memory: args.common.max_memory(),
+        upload: 0,
+        stall: Duration::ZERO,
+    };
+    let mut bound = runtime().block_on(args.common.bind(&args.listen, quotas))?;
     if args.child {
         let mut token = String::new();
         io::stdin().lock().read_line(&mut token)?;

@@ -5,8 +5,9 @@
 
 use std::collections::HashMap;
 use std::pin::pin;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Weak};
+use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use futures_timer::Delay;
@@ -17,6 +18,7 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 use super::Coordinator;
 use super::executor::{Executor, Worker};
 use super::scheduler::{Action, AttemptId, Scheduler, TaskId};
+use super::share::{Account, Owner};
 use super::task::{Reply, Task};
 use crate::error::{Error, Result};
 
@@ -28,7 +30,7 @@ const TICK: Duration = Duration::from_millis(50);
 pub struct Budget {
     pub threads: usize,
     pub is_local: bool,
-    /// Divides the memory that a job takes when many run at once.
+    /// Divides the tasks that a job has under way, when many of its owner's are busy.
     pub sharers: usize,
 }
 
@@ -46,7 +48,37 @@ pub trait Job: Send {
     fn is_done(&self) -> bool;
 }
 
+/// Lets whatever polls this future look at its other work, such as a cancellation.
+async fn yield_now() {
+    let mut has_yielded = false;
+    std::future::poll_fn(|context| {
+        if std::mem::replace(&mut has_yielded, true) {
+            return Poll::Ready(());
+        }
+        context.waker().wake_by_ref();
+        Poll::Pending
+    })
+    .await
+}
+
 type Outcome = (AttemptId, Instant, Result<Reply>);
+
+/// Counts a job among its owner's busy ones. Its tasks hold it, so a job that waits for its reader
+/// or for its pace is not counted.
+struct Busy(Arc<Owner>);
+
+impl Busy {
+    fn new(owner: &Arc<Owner>) -> Arc<Self> {
+        owner.busy_jobs.fetch_add(1, Ordering::Relaxed);
+        Arc::new(Self(owner.clone()))
+    }
+}
+
+impl Drop for Busy {
+    fn drop(&mut self) {
+        self.0.busy_jobs.fetch_sub(1, Ordering::Relaxed);
+    }
+}
 
 pub struct Driver<J> {
     pub job: J,
@@ -60,7 +92,8 @@ pub struct Driver<J> {
     outcomes: (mpsc::UnboundedSender<Outcome>, mpsc::UnboundedReceiver<Outcome>),
     epoch: Instant,
     tick: Option<Delay>,
-    jobs: Arc<AtomicUsize>,
+    account: Arc<Account>,
+    busy: Weak<Busy>,
     /// Turns the order of workers, so that short jobs do not all begin on the same one.
     turn: usize,
 }
@@ -69,11 +102,11 @@ impl<J: Job> Driver<J> {
     pub fn new(
         job: J,
         coordinator: &Coordinator,
+        account: Arc<Account>,
         executor: Arc<dyn Executor>,
         cpu_class: Option<u64>,
     ) -> Self {
         static TURN: AtomicUsize = AtomicUsize::new(0);
-        coordinator.jobs.fetch_add(1, Ordering::Relaxed);
         let is_remote = !executor.is_local();
         Self {
             job,
@@ -85,13 +118,16 @@ impl<J: Job> Driver<J> {
             outcomes: mpsc::unbounded_channel(),
             epoch: Instant::now(),
             tick: is_remote.then(|| Delay::new(TICK)),
-            jobs: coordinator.jobs.clone(),
+            account,
+            busy: Weak::new(),
             turn: TURN.fetch_add(1, Ordering::Relaxed),
         }
     }
 
     /// The job's next output, or `None` after the last.
     pub async fn next(&mut self) -> Result<Option<J::Output>> {
+        // Outputs may be ready faster than they are used, and need not lead to anything that is sent.
+        yield_now().await;
         loop {
             self.take_outcomes()?;
             let output = self.job.next_output();
@@ -164,7 +200,7 @@ impl<J: Job> Driver<J> {
         let budget = Budget {
             threads: self.workers.iter().map(|worker| worker.threads).sum::<usize>().max(1),
             is_local: self.executor.is_local(),
-            sharers: self.jobs.load(Ordering::Relaxed).div_ceil(4),
+            sharers: self.account.owner.busy_jobs.load(Ordering::Relaxed).div_ceil(4).max(1),
         };
         while let Some((id, task)) = self.job.next_task(budget) {
             self.scheduler.submit(id, task);
@@ -174,20 +210,19 @@ impl<J: Job> Driver<J> {
                 Action::Start { attempt, worker, task } => {
                     let (cancel, outcomes) = (CancellationToken::new(), self.outcomes.0.clone());
                     self.running.insert(attempt, cancel.clone().drop_guard());
-                    let done =
-                        move |outcome| drop(outcomes.send((attempt, Instant::now(), outcome)));
-                    self.executor.start(worker, task, cancel, Box::new(done));
+                    let busy =
+                        self.busy.upgrade().unwrap_or_else(|| Busy::new(&self.account.owner));
+                    self.busy = Arc::downgrade(&busy);
+                    let done = move |outcome| {
+                        drop(busy);
+                        drop(outcomes.send((attempt, Instant::now(), outcome)));
+                    };
+                    self.executor.start(worker, task, &self.account, cancel, Box::new(done));
                 }
                 Action::Cancel(attempt) => drop(self.running.remove(&attempt)),
                 Action::GiveUp(why) => return Err(Error::Unavailable(why)),
             }
         }
         Ok(())
-    }
-}
-
-impl<J> Drop for Driver<J> {
-    fn drop(&mut self) {
-        self.jobs.fetch_sub(1, Ordering::Relaxed);
     }
 }

@@ -1,7 +1,10 @@
 //! Where tasks run.
 
+use std::sync::Arc;
+
 use tokio_util::sync::CancellationToken;
 
+use super::share::Account;
 use super::task::{Reply, Task};
 use crate::error::Result;
 
@@ -27,5 +30,12 @@ pub trait Executor: Send + Sync {
 
     /// Starts `task` without waiting for it. `done` is called once, unless `cancel` fires first.
     /// An `Unavailable` or `Failed` outcome of a remote task is worth trying elsewhere.
-    fn start(&self, worker: Worker, task: Task, cancel: CancellationToken, done: Done);
+    fn start(
+        &self,
+        worker: Worker,
+        task: Task,
+        account: &Arc<Account>,
+        cancel: CancellationToken,
+        done: Done,
+    );
 }

@@ -77,7 +77,7 @@ impl Coordinator {
     }
 
     pub(crate) fn plan(&self, request: GenerateRequest) -> Result<Plan> {
-        Plan::new(request, self.limits.work, &|| self.cancellation.check())
+        self.here(|| Plan::new(request, self.limits.work))
     }
 
     pub(crate) fn start(&self, plan: Plan) -> Trace {
@@ -154,8 +154,10 @@ impl Generation {
         let cpu_class = model.uses_fft().then_some(cpu_class);
         let threads = executor.workers().iter().map(|worker| worker.threads).sum::<usize>();
         let shards = threads.max(if executor.is_local() { 1 } else { MIN_REMOTE_SHARDS });
+        let account = coordinator.account();
+        let slices = Slices::new(&plan, shards, account.clone(), executor.is_local())?;
         Ok(Box::new(Self {
-            driver: Driver::new(Slices::new(&plan, shards), coordinator, executor, cpu_class),
+            driver: Driver::new(slices, coordinator, account, executor, cpu_class),
             stitcher: Stitcher::new(plan.clone()),
             stage: Stage::Header,
             cpu_class: cpu_class.unwrap_or(0),

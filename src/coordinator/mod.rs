@@ -4,28 +4,30 @@
 //! both to an [`executor`]. What the tasks do with the data is the business of `signal`.
 
 pub mod driver;
+#[cfg(test)]
+mod estimates;
 pub mod executor;
 pub mod generate;
-
 pub mod queries;
-
+pub mod room;
 pub mod scheduler;
-
+pub mod share;
 #[cfg(test)]
 mod simulation;
 pub mod slicer;
 mod slices;
-
 pub mod task;
 pub mod threads;
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
 use std::time::Duration;
 
 use crate::cancel::Cancellation;
 use crate::error::Result;
+use crate::work;
 use executor::Executor;
+use share::memory::Ledger;
+use share::{Account, Owner};
 use threads::Threads;
 
 /// What one request may cost.
@@ -49,8 +51,9 @@ pub struct Coordinator {
     executor: Arc<dyn Executor>,
     /// For work that cannot be cut up, and so gains nothing from remote workers.
     local: Arc<Threads>,
-    /// The number of jobs running, by which each sizes its share of memory.
-    jobs: Arc<AtomicUsize>,
+    owner: Arc<Owner>,
+    /// The call that all its jobs are for. Without one, each job is a call of the `owner`.
+    account: Option<Arc<Account>>,
     limits: Limits,
     cancellation: Cancellation,
 }
@@ -67,7 +70,8 @@ impl Coordinator {
         Ok(Self {
             executor: local.clone(),
             local,
-            jobs: Arc::default(),
+            owner: Owner::new(Ledger::unlimited()),
+            account: None,
             limits: Limits::default(),
             cancellation: Cancellation::new(),
         })
@@ -80,6 +84,23 @@ impl Coordinator {
 
     pub(crate) fn on(self, executor: Arc<dyn Executor>) -> Self {
         Self { executor, ..self }
+    }
+
+    pub(crate) fn charged_to(self, account: Arc<Account>) -> Self {
+        Self { account: Some(account), ..self }
+    }
+
+    pub(crate) fn threads(&self) -> Arc<Threads> {
+        self.local.clone()
+    }
+
+    fn account(&self) -> Arc<Account> {
+        self.account.clone().unwrap_or_else(|| Account::new(self.owner.clone(), |_| {}))
+    }
+
+    /// Runs `work` on this thread, until the cancellation.
+    fn here<T>(&self, work: impl FnOnce() -> T) -> T {
+        work::until(&self.cancellation, work)
     }
 
     pub(crate) fn within(self, limits: Limits) -> Self {

@@ -7,6 +7,8 @@ use std::time::Duration;
 use super::driver::{Budget, Job};
 use super::executor::Worker;
 use super::scheduler::{Action, AttemptId, Scheduler};
+use super::share::memory::Ledger;
+use super::share::{Account, Owner};
 use super::slices::Slices;
 use super::task::Task;
 use super::{Coordinator, Limits};
@@ -102,7 +104,8 @@ fn simulate(plan: &Arc<Plan>, schedule: u64, seen: &mut Seen) -> (Vec<u64>, Vec<
         .collect();
     let budget =
         Budget { threads: workers.len(), is_local: false, sharers: 1 + network.below(3) as usize };
-    let mut job = Slices::new(plan, 1 + network.below(3) as usize);
+    let account = Account::new(Owner::new(Ledger::unlimited()), |_| {});
+    let mut job = Slices::new(plan, 1 + network.below(3) as usize, account, false).unwrap();
     let mut scheduler = Scheduler::new(Some(Duration::from_secs(3600)));
     let mut stitcher = Stitcher::new(plan.clone());
     let (mut now, mut starts, mut trace) = (Duration::ZERO, Vec::new(), Vec::new());
@@ -128,7 +131,7 @@ fn simulate(plan: &Arc<Plan>, schedule: u64, seen: &mut Seen) -> (Vec<u64>, Vec<
         now = next.key().0;
         match next.remove() {
             Message::Reply(attempt, task) => match scheduler.succeeded(attempt, now) {
-                Some(id) => job.complete(id, task.run(&|| Ok(())).unwrap()),
+                Some(id) => job.complete(id, task.run().unwrap()),
                 None => seen.late += 1,
             },
             Message::Failure(attempt) => scheduler.failed(attempt, "reset".into(), now),
@@ -156,7 +159,7 @@ fn every_slice_is_delivered_once_and_in_order_under_loss_delay_duplicates_and_cr
     let uncut = GenerateRequest { slice: None, ..request() };
     let chunks = Coordinator::with_threads(1).unwrap().generate(uncut).unwrap().chunks();
     let expected: Vec<u64> = chunks.flat_map(|chunk| counts(&chunk.unwrap())).collect();
-    let plan = Arc::new(Plan::new(request(), Limits::default().work, &|| Ok(())).unwrap());
+    let plan = Arc::new(Plan::new(request(), Limits::default().work).unwrap());
     let mut seen = Seen::default();
     for schedule in 0..SCHEDULES {
         let (starts, trace) = simulate(&plan, schedule, &mut seen);

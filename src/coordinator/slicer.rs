@@ -1,8 +1,9 @@
 //! Chooses the slices. Any choice gives the same trace; this one is for speed and bounded memory.
 
-use super::driver::Budget;
 use crate::model::{Cost, Generator, Values};
+use crate::proto::View;
 use crate::signal::output::WIDEST_WORKER_BIN;
+use crate::signal::output::column_names;
 use crate::signal::plan::Plan;
 use crate::signal::slice::{Purpose, Slice};
 use crate::trace::bins::Grid;
@@ -21,12 +22,16 @@ const AMORTISE: f64 = 10.0;
 const FIRST_SHARE: f64 = 1.0 / 64.0;
 /// Seconds of real time in a slice of a paced stream.
 const PACED_SECONDS: f64 = 0.01;
+
 pub struct Slicer {
     position: u64,
     /// Where each purpose ends, with its form.
     stages: [(u64, Purpose, Option<Form>); 3],
     cost: Cost,
     values_per_slot: f64,
+    /// The bytes that a slot takes while it waits, if it is delivered and if it is only crossed.
+    delivered_bytes: f64,
+    drawn_bytes: f64,
     longest: u64,
     longest_paced: f64,
     share: f64,
@@ -45,6 +50,13 @@ impl Slicer {
             _ => Form::Totals,
         };
         let paced_seconds = PACED_SECONDS.max(4.0 * cost.per_slice / 1e9);
+        let values_per_slot = values_per_slot(form, cost).max(plan.output.growth);
+        let rows = match (plan.output.view, form) {
+            (View::Packets, Form::Runs) => generator.model.theory().mean().max(values_per_slot),
+            _ => values_per_slot,
+        };
+        let columns = column_names(plan.output.view, generator.schema()).len();
+        let drawn_bytes = if generator.source_count() > 0 { 5.0 * cost.changes } else { 0.0 };
         Self {
             position: plan.origin.position,
             stages: [
@@ -53,7 +65,10 @@ impl Slicer {
                 (plan.window.end, Purpose::Deliver, Some(form)),
             ],
             cost,
-            values_per_slot: values_per_slot(form, cost).max(plan.output.growth),
+            values_per_slot,
+            delivered_bytes: rows * row_bytes(generator, form).max(8.0 * columns as f64)
+                + drawn_bytes,
+            drawn_bytes,
             longest: plan.longest_slice.min(cost.longest).clamp(1, LONGEST_SLICE),
             longest_paced: plan
                 .pace
@@ -66,10 +81,55 @@ impl Slicer {
         self.position >= self.stages[2].0
     }
 
-    pub fn next(&mut self, budget: Budget) -> Option<Slice> {
-        let start = self.position;
-        let (stage_end, purpose, form) = *self.stages.iter().find(|(end, ..)| start < *end)?;
-        let length = (self.length(purpose, form, budget) as u64).clamp(1, self.longest);
+    /// Where the present purpose ends, with its form.
+    fn stage(&self) -> Option<(u64, Purpose, Option<Form>)> {
+        self.stages.into_iter().find(|(end, ..)| self.position < *end)
+    }
+
+    /// The bytes that one slot takes while it waits to be read.
+    pub fn slot_bytes(&self) -> f64 {
+        self.delivered_bytes
+    }
+
+    fn bytes_for(&self, purpose: Purpose, form: Option<Form>) -> f64 {
+        let is_kept = purpose == Purpose::Deliver || form == Some(Form::Arrivals);
+        if is_kept { self.delivered_bytes } else { self.drawn_bytes }
+    }
+
+    /// The most memory that any of its tasks takes.
+    pub fn working_bytes(&self, generator: &Generator, is_local: bool) -> u64 {
+        let of_stage = |(end, purpose, form): (u64, Purpose, Option<Form>)| {
+            let length = (self.full_length(purpose, form, is_local) as u64).clamp(1, self.longest);
+            let length = length.min(end.saturating_sub(self.position));
+            generator.working_bytes(form.unwrap_or(Form::Totals), length)
+        };
+        self.stages.into_iter().map(of_stage).max().unwrap_or(0)
+    }
+
+    /// The length of the next slice, if memory were no object.
+    fn best_length(&self, is_local: bool) -> Option<u64> {
+        let (end, purpose, form) = self.stage()?;
+        let mut length = self.full_length(purpose, form, is_local);
+        if purpose == Purpose::Deliver {
+            length = (length * self.share).min(self.longest_paced);
+        }
+        Some((length as u64).clamp(1, self.longest.min(end - self.position)))
+    }
+
+    /// The bytes of that slice.
+    pub fn best_bytes(&self, is_local: bool) -> Option<u64> {
+        let (_, purpose, form) = self.stage()?;
+        Some((self.best_length(is_local)? as f64 * self.bytes_for(purpose, form)).ceil() as u64)
+    }
+
+    /// The next slice, of about `bytes` at most.
+    pub fn next(&mut self, is_local: bool, bytes: u64) -> Option<Slice> {
+        let (start, (stage_end, purpose, form)) = (self.position, self.stage()?);
+        let fitting = (bytes as f64 / self.bytes_for(purpose, form)) as u64;
+        let length = self.best_length(is_local)?.min(fitting.max(1));
+        if purpose == Purpose::Deliver {
+            self.share = (self.share * 4.0).min(1.0);
+        }
         let mut end = stage_end.min(start + length);
         if let (Purpose::Deliver, Some(Form::Counts(grid) | Form::Samples(grid))) = (purpose, form)
         {
@@ -84,26 +144,32 @@ impl Slicer {
         Some(Slice { span: Span { start, end }, purpose, form })
     }
 
-    fn length(&mut self, purpose: Purpose, form: Option<Form>, budget: Budget) -> f64 {
+    fn full_length(&self, purpose: Purpose, form: Option<Form>, is_local: bool) -> f64 {
         let Cost { per_slot, per_slice, .. } = self.cost;
-        let sharers = budget.sharers.clamp(1, 32) as f64;
-        let work = if budget.is_local { LOCAL_WORK } else { REMOTE_WORK } / sharers;
+        let work = if is_local { LOCAL_WORK } else { REMOTE_WORK };
         let worthwhile = AMORTISE * per_slice / per_slot;
         if purpose != Purpose::Deliver && form != Some(Form::Arrivals) {
             return (work / per_slot).max(worthwhile);
         }
         let usual = (work / (per_slot + 2.0 * self.values_per_slot))
-            .min(USUAL_VALUES / sharers / self.values_per_slot);
-        let full = usual
-            .max(worthwhile / sharers.min(4.0))
-            .min(MAX_VALUES / sharers / self.values_per_slot);
-        if purpose != Purpose::Deliver {
-            return full;
-        }
-        let length = (full * self.share).min(self.longest_paced);
-        self.share = (self.share * 4.0).min(1.0);
-        length
+            .min(USUAL_VALUES / self.values_per_slot);
+        usual.max(worthwhile).min(MAX_VALUES / self.values_per_slot)
     }
+}
+
+/// The most bytes in one rendered row.
+fn row_bytes(generator: &Generator, form: Form) -> f64 {
+    8.0 * match (form, generator.schema()) {
+        (Form::Arrivals, Some(schema)) => schema.column_names().len() as f64,
+        (Form::Runs, _) => 2.0,
+        _ => 1.0,
+    }
+}
+
+/// The most bytes that `length` slots are rendered into, at the mean load.
+pub fn rendered_bytes(generator: &Generator, form: Form, length: u64) -> u64 {
+    (length as f64 * values_per_slot(form, generator.cost(form)) * row_bytes(generator, form))
+        as u64
 }
 
 /// The longest slice that a worker accepts in `form`: any that a slicer chooses, and little more.

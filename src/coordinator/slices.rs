@@ -8,9 +8,13 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::driver::{Budget, Job};
+use super::room::{Room, Size};
 use super::scheduler::TaskId;
+use super::share::Account;
+use super::share::memory::Lease;
 use super::slicer::Slicer;
 use super::task::{Reply, Task};
+use crate::error::Result;
 use crate::model::{Generator, MAX_SOURCES};
 use crate::signal::advance::{Advance, Advanced};
 use crate::signal::plan::Plan;
@@ -38,12 +42,14 @@ struct Open {
     crossed: Vec<Option<(States, Advanced)>>,
     missing: usize,
     rendered: Option<Rendered>,
+    excess: Option<Lease>,
 }
 
 pub struct Slices {
     generator: Arc<Generator>,
     measure: Measure,
     slicer: Slicer,
+    room: Room,
     shards: Vec<Shard>,
     window: VecDeque<Open>,
     /// The index of the window's first slice, which is also how many have been taken.
@@ -52,7 +58,11 @@ pub struct Slices {
 }
 
 impl Slices {
-    pub fn new(plan: &Plan, shards: usize) -> Self {
+    /// Fails if the account cannot have the least memory that the trace needs.
+    pub fn new(plan: &Plan, shards: usize, account: Arc<Account>, is_local: bool) -> Result<Self> {
+        let slicer = Slicer::new(plan);
+        let working = if is_local { slicer.working_bytes(&plan.generator, true) } else { 0 };
+        let room = Room::reserve(account, plan, slicer.slot_bytes() as u64, working)?;
         let sources = plan.generator.source_count();
         let shards = shards.min(sources.div_ceil(SMALLEST_SHARD));
         let shard = |index: usize| {
@@ -60,32 +70,42 @@ impl Slices {
             let states = Arc::new(plan.origin.states.get(first..end).unwrap_or_default().to_vec());
             Shard { first, count: end - first, next: 0, states, is_running: false }
         };
-        Self {
+        Ok(Self {
             generator: plan.generator.clone(),
             measure: plan.output.measure,
-            slicer: Slicer::new(plan),
+            slicer,
+            room,
             shards: (0..shards).map(shard).collect(),
             window: VecDeque::new(),
             taken: 0,
             ready: VecDeque::new(),
-        }
+        })
     }
 
-    fn open_slices(&mut self, width: usize, budget: Budget) {
-        while self.window.len() < width
-            && let Some(slice) = self.slicer.next(budget)
+    /// Opens as many slices of the `wanted` as there is room for, and returns that number.
+    fn open_slices(&mut self, wanted: usize, Budget { is_local, .. }: Budget) -> usize {
+        while self.window.len() < wanted
+            && let Some(bytes) = self.slicer.best_bytes(is_local)
         {
+            self.room.grow_to(Size { width: self.window.len() + 1, slice: bytes });
+            let Size { width, slice } = self.room.size;
+            let has_room = self.window.len() < width;
+            let Some(slice) = has_room.then(|| self.slicer.next(is_local, slice)).flatten() else {
+                return width;
+            };
             let missing = self.shards.len();
             self.window.push_back(Open {
                 slice,
                 crossed: vec![None; missing],
                 missing,
                 rendered: None,
+                excess: None,
             });
             if missing == 0 {
                 self.release(self.window.len() - 1);
             }
         }
+        wanted
     }
 
     /// Starts each idle shard on up to `batch` slices, once it has that many or no more will come.
@@ -145,7 +165,7 @@ impl Job for Slices {
             let batch = if budget.is_local { 1 } else { self.shards.len().max(1) };
             let full = (2 * budget.threads + 2 * batch - 1) / budget.sharers;
             let width = full.max(2).min(1 + self.taken.min(1 << 20) as usize);
-            self.open_slices(width, budget);
+            let width = self.open_slices(width, budget);
             self.advance_shards(batch, width >= 2 * batch && !self.slicer.is_done(), budget);
         }
         self.ready.pop_front()
@@ -154,7 +174,10 @@ impl Job for Slices {
     fn complete(&mut self, (index, part): TaskId, reply: Reply) {
         let place = (index - self.taken) as usize;
         match reply {
-            Reply::Rendered(rendered) => self.window[place].rendered = Some(rendered),
+            Reply::Rendered(rendered) => {
+                self.window[place].excess = self.room.count_excess(rendered.bytes());
+                self.window[place].rendered = Some(rendered);
+            }
             Reply::Simulated(_) => unreachable!("replies are checked against their tasks"),
             Reply::Advanced(crossings) => {
                 self.shards[part as usize].is_running = false;

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use crate::cancel::CancelCheck;
 use crate::error::Result;
 use crate::proto::{SimulateRequest, simulate_response};
 use crate::queueing;
@@ -10,6 +9,7 @@ use crate::signal::advance::{Advance, Advanced};
 use crate::signal::render::Render;
 use crate::signal::slice::Rendered;
 use crate::trace::Recording;
+use crate::trace::collect::Form;
 
 #[derive(Clone)]
 pub enum Task {
@@ -27,14 +27,24 @@ pub enum Reply {
 }
 
 impl Task {
-    pub fn run(&self, check_cancelled: CancelCheck<'_>) -> Result<Reply> {
-        check_cancelled()?;
+    /// The memory that it takes while it runs, beside its reply.
+    pub fn working_bytes(&self) -> u64 {
         match self {
-            Self::Advance(task) => task.run(check_cancelled).map(Reply::Advanced),
-            Self::Render(task) => task.run(check_cancelled).map(Reply::Rendered),
+            Self::Advance(Advance { generator, borders, .. }) => {
+                let longest = borders.array_windows().map(|[start, end]| end - start).max();
+                generator.working_bytes(Form::Totals, longest.unwrap_or(0))
+            }
+            Self::Render(task) => task.generator.working_bytes(task.form, task.span.length()),
+            Self::Simulate(task) => task.working_bytes,
+        }
+    }
+
+    pub fn run(&self) -> Result<Reply> {
+        match self {
+            Self::Advance(task) => task.run().map(Reply::Advanced),
+            Self::Render(task) => task.run().map(Reply::Rendered),
             Self::Simulate(task) => {
-                queueing::simulate(&task.request, &task.uploaded, check_cancelled)
-                    .map(Reply::Simulated)
+                queueing::simulate(&task.request, &task.uploaded).map(Reply::Simulated)
             }
         }
     }
@@ -47,4 +57,5 @@ pub struct Simulate {
     /// Arrivals that were given rather than modelled. Such pieces stay in this process.
     pub uploaded: Arc<Recording>,
     pub uses_fft: bool,
+    pub working_bytes: u64,
 }

@@ -1,11 +1,12 @@
 //! The executor that runs tasks on this process's threads.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use tokio::sync::oneshot;
 use tokio_util::sync::CancellationToken;
 
 use super::executor::{Done, Executor, Worker};
+use super::share::{Account, Cores};
 use super::task::Task;
 use crate::cancel::Cancellation;
 use crate::check;
@@ -17,24 +18,28 @@ pub fn available() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from).min(1024)
 }
 
-/// Tasks are short and run in order of arrival, and each job has only a few waiting. That is
-/// what shares the CPU fairly between jobs.
-pub struct Threads(ThreadPool);
+pub struct Threads(Cores);
 
 impl Threads {
     pub fn new(threads: usize) -> Result<Self> {
-        let builder = ThreadPoolBuilder::new()
-            .num_threads(check::within("threads", threads, 1..=1024)?)
-            .thread_name(|index| format!("selfsim-{index}"));
-        Ok(Self(
-            builder
-                .build()
-                .map_err(|error| Error::Failed(format!("cannot start threads: {error}")))?,
-        ))
+        Ok(Self(Cores::new(check::within("threads", threads, 1..=1024)?)))
     }
 
     pub fn worker(&self) -> Worker {
-        Worker { id: 0, threads: self.0.current_num_threads(), cpu_class: fft::cpu_class() }
+        Worker { id: 0, threads: self.0.count(), cpu_class: fft::cpu_class() }
+    }
+
+    /// Runs `work` in the account's turn, with `bytes` of memory. Dropping the future cancels it.
+    pub async fn run<T: Send + 'static>(
+        &self,
+        account: &Arc<Account>,
+        bytes: u64,
+        work: impl FnOnce() -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let (cancellation, (sender, receiver)) = (Cancellation::new(), oneshot::channel());
+        let _cancels = cancellation.0.clone().drop_guard();
+        self.0.submit(account, bytes, cancellation, work, |outcome| drop(sender.send(outcome)));
+        receiver.await.map_err(|_| Error::Cancelled)?
     }
 }
 
@@ -47,13 +52,20 @@ impl Executor for Threads {
         true
     }
 
-    fn start(&self, _: Worker, task: Task, cancel: CancellationToken, done: Done) {
-        let cancel = Cancellation(cancel);
-        self.0.spawn_fifo(move || {
-            // A fault in one task must fail its own job, not a server's other streams.
-            let outcome = catch_unwind(AssertUnwindSafe(|| task.run(&|| cancel.check())));
-            drop(task);
-            done(outcome.unwrap_or_else(|_| Err(Error::Failed("a task panicked".into()))));
-        });
+    fn start(
+        &self,
+        _: Worker,
+        task: Task,
+        account: &Arc<Account>,
+        cancel: CancellationToken,
+        done: Done,
+    ) {
+        self.0.submit(
+            account,
+            task.working_bytes(),
+            Cancellation(cancel),
+            move || task.run(),
+            done,
+        );
     }
 }

@@ -3,7 +3,6 @@
 use prost_reflect::FieldDescriptor;
 
 use super::{Generator, registry};
-use crate::cancel::CancelCheck;
 use crate::error::Result;
 use crate::proto::{
     Correlation, DescribeResponse, ListModelsResponse, ModelInfo, ParameterInfo, Quantity, Spec,
@@ -21,11 +20,7 @@ const LAGS: [usize; 11] = [1, 2, 3, 5, 10, 20, 50, 100, 200, 500, 1000];
 /// # Ok::<(), selfsim::Error>(())
 /// ```
 pub fn describe(spec: Spec) -> Result<DescribeResponse> {
-    describe_until(spec, &|| Ok(()))
-}
-
-pub fn describe_until(spec: Spec, check_cancelled: CancelCheck<'_>) -> Result<DescribeResponse> {
-    let generator = Generator::searching(spec, None, std::time::Duration::ZERO, check_cancelled)?;
+    let generator = Generator::new(spec, None, std::time::Duration::ZERO)?;
     generator.check_load(END_OF_TIME)?;
     let theory = generator.model.theory();
     let r = theory.autocorrelation(LAGS[LAGS.len() - 1]);

@@ -5,9 +5,8 @@ use std::time::Duration;
 
 use prost::Message;
 
-use super::{Context, Cost, Model, SpanSums, State, Values, registry};
-use crate::cache::LruCache;
-use crate::cancel::CancelCheck;
+use super::{Context, Cost, Footprint, Model, SpanSums, State, Values, registry};
+use crate::cache;
 use crate::check::{Plain, bit_rate};
 use crate::error::{Error, Result};
 use crate::link::line::Line;
@@ -27,7 +26,10 @@ const MAX_SPEC_BYTES: usize = 160 * 1024;
 const NARROWEST_DIRECT_BIN: u64 = 256;
 const DIRECT_SUM_NS: f64 = 3000.0;
 
-static CACHE: LruCache<Spec, Generator> = LruCache::new(64);
+/// The working memory of any slice, and what each source and each burst, run or arrival adds to it.
+const SLICE_BYTES: u64 = 3 << 20;
+const SOURCE_BYTES: u64 = 160;
+const EVENT_BYTES: f64 = 80.0;
 
 /// Everything needed to render any slice of one trace.
 pub struct Generator {
@@ -39,28 +41,21 @@ pub struct Generator {
     pub line: Option<Line>,
     /// The duration of a slot.
     pub clock: Clock,
+    pub footprint: Footprint,
 }
 
 impl Generator {
     /// Checks `spec` and builds its model. `end` is the default length of a whole trace;
     /// without it, such a model only checks its parameters. `work` bounds any search.
-    pub fn new(spec: Spec, end: Option<u64>, work: Duration) -> Result<Self> {
-        Self::searching(spec, end, work, &|| Ok(()))
-    }
-
-    /// As [`Generator::new`], with a way to stop its search.
-    pub fn searching(
-        mut spec: Spec,
-        end: Option<u64>,
-        work: Duration,
-        check_cancelled: CancelCheck<'_>,
-    ) -> Result<Self> {
+    pub fn new(mut spec: Spec, end: Option<u64>, work: Duration) -> Result<Self> {
         if spec.encoded_len() > MAX_SPEC_BYTES {
             let size = format!("{} bytes", spec.encoded_len());
             return Err(Error::range("spec", size, format!("at most {MAX_SPEC_BYTES} bytes")));
         }
         let slot = registry::timing(&spec)?.resolve(&mut spec)?;
         let (key, capacity, rate) = (Key::new(spec.seed, spec.run), spec.link_capacity, spec.rate);
+        // The values of a spec are held in it, and again in the tables made from them.
+        let footprint = Footprint::of_tables(16 * spec.encoded_len() as u64).into();
         let context = Context {
             key,
             revision: 1,
@@ -69,9 +64,9 @@ impl Generator {
             slot,
             end,
             work,
-            check_cancelled,
             depth: 0,
             built: &Default::default(),
+            footprint: &footprint,
         };
         let model = registry::build(&mut spec, &context)?;
         if let Some(capacity) =
@@ -91,7 +86,7 @@ impl Generator {
             .zip(rate)
             .map(|(schema, rate)| Line::new(rate, &schema));
         let clock = slot.or(own_slot).expect("a model that is given no slot has its own");
-        Ok(Self { spec, model, capacity, line, clock })
+        Ok(Self { spec, model, capacity, line, clock, footprint: footprint.get() })
     }
 
     /// Fails unless the link or the line can carry the mean load of the slots before `end`.
@@ -167,22 +162,35 @@ impl Generator {
         }
     }
 
-    /// A resolved spec's generator. Tasks come many to a spec, so recent tables and filters are kept.
+    /// The most memory that rendering `length` slots in `form` takes, at the mean load.
+    pub fn working_bytes(&self, form: Form, length: u64) -> u64 {
+        let Cost { changes, per_slot, .. } = self.cost(form);
+        let for_slot = match self.model.values() {
+            _ if self.direct_sums(form).is_some() => 0.0,
+            Values::Arrivals(_) => 24.0 + EVENT_BYTES * changes,
+            // Events too many to be drawn one by one are not held one by one.
+            Values::Runs => EVENT_BYTES * changes.min(per_slot / 5.0),
+            Values::Counts | Values::Real => 32.0,
+        };
+        let fixed =
+            SLICE_BYTES + self.footprint.scratch + SOURCE_BYTES * self.source_count() as u64;
+        fixed + (for_slot * length as f64) as u64
+    }
+
+    /// A resolved spec's generator. Tasks come many to a spec, so recent tables are kept.
     pub fn cached(spec: &Spec) -> Result<Arc<Self>> {
-        if let Some(generator) = Self::recent(spec) {
-            return Ok(generator);
-        }
-        let generator = Self::new(spec.clone(), None, Duration::ZERO)?;
-        Ok(if generator.whole_bytes() > 0 {
-            Arc::new(generator)
-        } else {
-            CACHE.keep(spec, generator)
+        cache::shared(&spec.encode_to_vec(), || {
+            let generator = Self::new(spec.clone(), None, Duration::ZERO)?;
+            // A size beyond any cache lets a whole trace go when its last task ends.
+            let is_whole = generator.whole_bytes() > 0;
+            let bytes = if is_whole { u64::MAX } else { generator.footprint.held() };
+            Ok((generator, bytes))
         })
     }
 
     /// The generator, if [`Generator::cached`] has it ready.
     pub fn recent(spec: &Spec) -> Option<Arc<Self>> {
-        CACHE.get(spec)
+        cache::find(&spec.encode_to_vec())
     }
 
     /// The memory that making the trace in one piece takes; 0 if it is streamed.

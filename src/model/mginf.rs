@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use super::bursts::Bursts;
 use super::holding_times::{HoldingTimes, Occupancy};
 use super::marginal::{Attenuation, Marginal};
-use super::{Context, Cost, Entry, Model, Theory, Values, load};
+use super::{Context, Cost, Entry, Footprint, Model, Theory, Values, load};
 use crate::check;
 use crate::error::Result;
 use crate::numeric::curve::Curve;
@@ -27,11 +27,12 @@ pub fn build(spec: &mut proto::MgInf, context: &Context) -> Result<Box<dyn Model
     let holding_times = HoldingTimes::new(
         mean * (1.0 - r1),
         Some(HeavyTail::new(shape, 1.0 / (1.0 - r1))),
-        context.key,
-    );
+        context,
+    )?;
     let Some(marginal) = &spec.marginal else {
         return Ok(Box::new(Occupancy { holding_times, values: Values::Counts }));
     };
+    context.take(Footprint::of_tables(8 * Poisson::entries(mean)))?;
     Ok(Box::new(Mapped {
         holding_times,
         counts: Poisson::new(mean),

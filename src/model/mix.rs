@@ -11,6 +11,7 @@ use crate::trace::arrivals::Schema;
 use crate::trace::merge::Merge;
 use crate::trace::piece::Sink;
 use crate::trace::pool::Pool;
+use crate::work;
 
 const MAX_MODELS: usize = 64;
 const DEEPEST: usize = 4;
@@ -166,19 +167,19 @@ impl Model for Mix {
 
     fn render(&self, span: Span, entry: Entry<'_>, sink: &mut dyn Sink) -> Result<()> {
         let Entry::States(states) = entry else { unreachable!("a mix keeps no draws") };
-        let add_all = |sum: &mut dyn Sink, sink: &dyn Sink| {
+        let add_all = |sum: &mut dyn Sink| {
             self.parts.with_states(states).try_for_each(|(model, states)| {
                 model.render(span, Entry::States(states), sum)?;
-                sink.check_cancelled()
+                work::check()
             })
         };
         if let Some(schema) = self.schema {
             let mut merge = Merge::new(schema, span.length());
-            add_all(&mut merge, sink)?;
+            add_all(&mut merge)?;
             return merge.pass_on(sink);
         }
         let mut sum = Pool::new(span.length(), self.cost().changes >= DENSE);
-        add_all(&mut sum, sink)?;
+        add_all(&mut sum)?;
         sum.pass_on(sink)
     }
 

@@ -12,6 +12,7 @@ pub mod ethernet;
 mod farima;
 mod fgn;
 mod flows;
+mod footprint;
 pub mod gaussian;
 pub mod generator;
 mod holding_times;
@@ -41,6 +42,8 @@ use crate::trace::arrivals::Schema;
 use crate::trace::clock::Clock;
 use crate::trace::piece::Sink;
 use crate::trace::{LONGEST_SLICE, Span};
+use crate::work;
+pub use footprint::Footprint;
 pub use generator::Generator;
 pub use theory::Theory;
 
@@ -248,17 +251,24 @@ pub struct Context<'a> {
     pub end: Option<u64>,
     /// The CPU time that a search may take.
     pub work: std::time::Duration,
-    pub check_cancelled: crate::cancel::CancelCheck<'a>,
     /// The number of mixes around the model.
     pub depth: usize,
     /// How many models the spec has built so far.
     pub built: &'a std::cell::Cell<usize>,
+    /// What those models take.
+    pub footprint: &'a std::cell::Cell<Footprint>,
 }
 
 impl Context<'_> {
     /// How long a slot lasts, for a model that is always told.
     pub fn clock(&self) -> Clock {
         self.slot.expect("the model's timing gives it a slot")
+    }
+
+    /// Adds to what the spec's models take, and claims the memory of any tables already made.
+    pub fn take(&self, more: Footprint) -> Result<()> {
+        self.footprint.update(|footprint| footprint.and(more));
+        work::reserve(more.tables)
     }
 
     /// Counts `models` against the limit for one spec.
@@ -270,6 +280,6 @@ impl Context<'_> {
             );
             return Err(Error::invalid("", problem));
         }
-        Ok(())
+        self.take(Footprint::of_tables(models as u64 * footprint::USUAL_TABLES))
     }
 }

@@ -10,10 +10,7 @@ pub fn build(spec: &mut proto::Ppbp, context: &Context) -> Result<Box<dyn Model>
     let shape = load::shape(&mut spec.hurst)?;
     let offered = load::offered(&mut spec.utilization, context)?;
     let mean_burst = load::mean_burst(&mut spec.mean_burst)?;
-    let holding_times = HoldingTimes::new(
-        offered / mean_burst,
-        Some(HeavyTail::new(shape, mean_burst)),
-        context.key,
-    );
+    let holding_times =
+        HoldingTimes::new(offered / mean_burst, Some(HeavyTail::new(shape, mean_burst)), context)?;
     Ok(Box::new(Occupancy { holding_times, values: Values::Runs }))
 }

@@ -7,6 +7,7 @@ use crate::error::{Error, Result};
 use crate::proto::spec::Model as Choice;
 use crate::proto::{Spec, schema};
 use crate::trace::arrivals::Kind;
+use crate::work;
 
 /// What the rest of the program knows of a model before building it.
 #[derive(Debug, Clone, Copy)]
@@ -81,7 +82,7 @@ pub fn build(spec: &mut Spec, context: &Context) -> Result<Box<dyn Model>> {
     let registered = find(spec)?;
     let revision = check::or_default("revision", &mut spec.revision, 1, 1..=registered.revision)?;
     let choice = spec.model.as_mut().ok_or_else(no_model)?;
-    (context.check_cancelled)()?;
+    work::check()?;
     context
         .count_built(usize::from(!matches!(choice, Choice::Mix(_))))
         .and_then(|()| build_choice(choice, &Context { revision, ..*context }))

@@ -3,6 +3,7 @@
 use std::f64::consts::{PI, TAU};
 
 use super::special::zeta;
+use super::steps::{self, Step};
 
 /// The binomial coefficients `C(power, 2j)` for j from 0.
 fn even_binomials<const N: usize>(power: f64) -> [f64; N] {
@@ -23,6 +24,7 @@ fn polynomial(coefficients: &[f64], x: f64) -> f64 {
 /// The textbook second difference of `k^2H` cancels in floating point, so badly that circulant
 /// embedding fails. From lag 2 on this sums its series in `1/k^2` instead.
 pub fn autocorrelation(hurst: f64, last: usize) -> Vec<f64> {
+    steps::count(Step::Entry, last);
     let series: [f64; 29] = even_binomials(2.0 * hurst);
     let at = |lag: usize| match (lag, lag as f64) {
         (0, _) => 1.0,

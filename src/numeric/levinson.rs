@@ -1,11 +1,13 @@
 //! The Durbin-Levinson recursion: the best linear prediction of each value from all before it.
 
 use super::simd::kernel;
+use super::steps::{self, Step};
 
 kernel! {
     /// The inner product, summed in sixteen fixed lanes so that every CPU gives the same bits.
     pub fn dot(left: &[f64], right: &[f64]) -> f64 {
         let length = left.len().min(right.len());
+        steps::count(Step::MultiplyAdd, length);
         let ((left, left_rest), (right, right_rest)) = (left[..length].as_chunks::<16>(), right[..length].as_chunks::<16>());
         let mut lanes = [0.0; 16];
         for (left, right) in left.iter().zip(right) {
@@ -19,6 +21,7 @@ kernel! {
 
 kernel! {
     fn reflect(weights: &mut [f64], reflection: f64) {
+        steps::count(Step::MultiplyAdd, weights.len());
         let (front, back) = weights.split_at_mut(weights.len() / 2);
         if back.len() > front.len() {
             back[0] -= reflection * back[0];

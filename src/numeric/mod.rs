@@ -14,3 +14,4 @@ pub mod simplex;
 pub mod solve;
 pub mod sort;
 pub mod special;
+pub mod steps;

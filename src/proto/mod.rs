@@ -4,6 +4,7 @@
 //! `match` on an enum a wildcard arm.
 
 pub(crate) mod schema;
+pub(crate) mod wire;
 
 #[allow(clippy::large_enum_variant, reason = "generated code")]
 mod generated {

@@ -31,6 +31,14 @@ pub fn from_dynamic<M: Message + Default>(message: &DynamicMessage) -> M {
     message.transcode_to().expect("a message decodes by its own descriptor")
 }
 
+/// The name of the RPC that has this path.
+pub fn method_name(path: &str) -> Option<&'static str> {
+    let (service, method) = path.strip_prefix("/selfsim.v1.")?.split_once('/')?;
+    let mut services = POOL.file_descriptor_protos().flat_map(|file| &file.service);
+    let methods = services.find(|known| known.name() == service)?.method.iter();
+    methods.map(|known| known.name()).find(|&name| name == method)
+}
+
 /// The fields of [`Spec`] that name a model.
 pub fn model_fields() -> Vec<FieldDescriptor> {
     let is_model =

@@ -7,7 +7,6 @@
 pub mod overflow;
 pub mod queue;
 
-use crate::cancel::CancelCheck;
 use crate::error::{Error, Result};
 use crate::proto::{SimulateRequest, SimulateResponse, simulate_request, simulate_response};
 use crate::trace::Recording;
@@ -16,12 +15,10 @@ use crate::trace::Recording;
 pub fn simulate(
     request: &SimulateRequest,
     uploaded: &Recording,
-    check_cancelled: CancelCheck<'_>,
 ) -> Result<simulate_response::Result> {
     match &request.task {
         Some(simulate_request::Task::Segment(segment)) => {
-            queue::segment::run(segment, uploaded, check_cancelled)
-                .map(simulate_response::Result::Segment)
+            queue::segment::run(segment, uploaded).map(simulate_response::Result::Segment)
         }
         Some(simulate_request::Task::Batch(batch)) => {
             overflow::run(batch).map(simulate_response::Result::Batch)

@@ -2,6 +2,7 @@
 
 use crate::numeric::elementary::to_f64;
 use crate::numeric::simd::kernel;
+use crate::numeric::steps::{self, Step};
 
 const LOW: u64 = 0xffff_ffff;
 const MULTIPLIERS: [u64; 2] = [0xd251_1f53, 0xcd9e_8d57];
@@ -44,6 +45,7 @@ impl Key {
     /// multiply ignores it.
     #[inline(always)]
     fn blocks<const N: usize>(self, lanes: [u64; N], counters: [u64; N]) -> [[u64; N]; 2] {
+        steps::count(Step::RandomBlock, N);
         let mut x = [[0; N]; 4];
         for i in 0..N {
             let lane = lanes[i] ^ self.mask;

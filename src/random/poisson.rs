@@ -3,6 +3,7 @@
 use super::Key;
 use super::key::blocks_in_order;
 use crate::numeric::simd::kernel;
+use crate::numeric::steps::{self, Step};
 
 const TWO_64: f64 = 2.0 * (1u64 << 63) as f64;
 
@@ -12,7 +13,7 @@ pub struct Poisson {
     /// The smallest value with a chance of about 2^-70 or more.
     pub least: u64,
     /// For each value from `least` on, the largest bits that draw it.
-    thresholds: Vec<u64>,
+    thresholds: Box<[u64]>,
 }
 
 impl Poisson {
@@ -39,8 +40,15 @@ impl Poisson {
             sums.collect()
         };
         let upper = tails(&above).into_iter().rev().map(|tail| u64::MAX - tail);
-        let thresholds = tails(&below).into_iter().chain(upper).chain([u64::MAX]).collect();
+        let thresholds: Box<[u64]> =
+            tails(&below).into_iter().chain(upper).chain([u64::MAX]).collect();
+        steps::count(Step::Entry, thresholds.len());
         Self { least: mode - below.len() as u64, thresholds }
+    }
+
+    /// An upper bound on the number of thresholds.
+    pub fn entries(mean: f64) -> u64 {
+        24 + (20.0 * mean.sqrt()) as u64
     }
 
     fn index(&self, bits: u64) -> usize {
@@ -78,10 +86,20 @@ pub struct PoissonSeries {
 }
 
 impl PoissonSeries {
+    fn buckets(mean: f64) -> usize {
+        ((4.0 + 7.0 * mean.sqrt()) as usize * 128).next_power_of_two().min(1 << 16)
+    }
+
+    /// The memory of the series for this mean.
+    pub fn bytes(mean: f64) -> u64 {
+        128 + 8 * Poisson::entries(mean) + 2 * Self::buckets(mean) as u64
+    }
+
     /// The mean must be at most 1e7, so that values lie within 2^16 of each other.
     pub fn new(mean: f64, key: Key) -> Self {
         let distribution = Poisson::new(mean);
-        let buckets = ((4.0 + 7.0 * mean.sqrt()) as usize * 128).next_power_of_two().min(1 << 16);
+        let buckets = Self::buckets(mean);
+        steps::count(Step::Entry, buckets / 8);
         let (width, mut index) = (u64::MAX / buckets as u64, 0);
         let bucket = |bucket: usize| {
             let first = bucket as u64 * (width + 1);

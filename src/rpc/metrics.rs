@@ -53,7 +53,7 @@ impl Metrics {
     pub async fn serve(self, listener: TcpListener) -> std::io::Result<()> {
         let mut registry = Registry::with_prefix("selfsim");
         registry.register("requests", "Calls that have ended, by RPC and status", self.requests);
-        registry.register("streams", "Calls in progress", self.streams);
+        registry.register("streams", "Calls whose work has not ended", self.streams);
         registry.register("sent_bytes", "Bytes of streamed messages", self.sent_bytes);
         registry.register(
             "first_chunk_seconds",
@@ -62,7 +62,7 @@ impl Metrics {
         );
         registry.register(
             "reserved_bytes",
-            "Memory reserved for whole traces and uploads",
+            "The part of max-memory that calls and connections have claimed",
             self.reserved_bytes,
         );
         registry.register("workers", "Workers that answer and are of this revision", self.workers);

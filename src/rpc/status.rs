@@ -6,6 +6,7 @@ use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
 use super::REQUEST_ID;
+use super::endpoint::root_cause;
 use crate::error::Error;
 
 /// Statuses travel in headers, which peers limit to a few kilobytes.
@@ -39,11 +40,8 @@ impl From<Status> for Error {
     fn from(status: Status) -> Self {
         let message = status.message().to_owned();
         // A status with a source was made on this side, from a broken connection.
-        if let Some(mut cause) = status.source() {
-            while let Some(deeper) = cause.source() {
-                cause = deeper;
-            }
-            return Self::Unavailable(format!("the connection failed: {cause}"));
+        if let Some(cause) = status.source() {
+            return Self::Unavailable(format!("the connection failed: {}", root_cause(cause)));
         }
         match status.code() {
             Code::InvalidArgument => {
@@ -63,6 +61,7 @@ impl From<Status> for Error {
                 Self::Unavailable(message)
             }
             Code::Unauthenticated => Self::Unauthenticated(message),
+            Code::FailedPrecondition => Self::Failed(message),
             code => Self::Failed(format!("{code:?}: {message}")),
         }
     }

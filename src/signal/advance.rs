@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::slice::States;
-use crate::cancel::CancelCheck;
 use crate::error::{Error, Result};
 use crate::model::{Drawn, Generator};
 use crate::trace::Span;
+use crate::work;
 
 /// Steps a range of sources across consecutive slices.
 #[derive(Clone)]
@@ -28,7 +28,7 @@ pub struct Advanced {
 }
 
 impl Advance {
-    pub fn run(&self, check_cancelled: CancelCheck<'_>) -> Result<Vec<Advanced>> {
+    pub fn run(&self) -> Result<Vec<Advanced>> {
         let sources = self
             .generator
             .model
@@ -41,7 +41,7 @@ impl Advance {
             );
         }
         let cross = |&[start, end]: &[u64; 2]| {
-            check_cancelled()?;
+            work::check()?;
             let drawn = sources.advance(self.first, &mut states, Span { start, end }, self.keep);
             Ok(Advanced { states: Arc::new(states.clone()), drawn: drawn.map(Arc::new) })
         };

@@ -6,7 +6,7 @@ use sha2::{Digest, Sha256};
 
 use crate::error::{Error, Result};
 use crate::model::Generator;
-use crate::proto::{Checkpoint, SavedState, Spec, schema};
+use crate::proto::{Checkpoint, SavedState, Spec, schema, wire};
 use crate::trace::END_OF_TIME;
 
 const SIGNATURE: &[u8] = b"selfsim checkpoint\n";
@@ -47,6 +47,7 @@ pub fn open(data: &Bytes) -> Result<SavedState> {
             format!("format {FORMAT}; a newer selfsim wrote this one"),
         ));
     }
+    wire::check_known::<SavedState>(body).map_err(|error| error.within("checkpoint"))?;
     if state.spec.is_none() || state.position > state.next || state.next > END_OF_TIME {
         return Err(damaged(data, "contradict themselves"));
     }

@@ -5,7 +5,6 @@ use std::time::Duration;
 
 use super::checkpoint;
 use super::output::{Output, column_names};
-use crate::cancel::CancelCheck;
 use crate::check::{self, Plain, rounded};
 use crate::error::{Error, Result};
 use crate::model::{Cost, Generator, State};
@@ -39,11 +38,7 @@ pub struct Plan {
 
 impl Plan {
     /// `work` bounds the estimated CPU time of a seek or a search.
-    pub fn new(
-        mut request: GenerateRequest,
-        work: Duration,
-        check_cancelled: CancelCheck<'_>,
-    ) -> Result<Self> {
+    pub fn new(mut request: GenerateRequest, work: Duration) -> Result<Self> {
         check::choice("encoding", &mut request.encoding, Encoding::Plain)?;
         let pace = check::optional("pace", request.pace, 1e-9..=1e12)?;
         let longest_slice = check::optional("slice", request.slice, 1..)?.unwrap_or(u64::MAX);
@@ -55,12 +50,12 @@ impl Plan {
         let spec = spec.ok_or_else(|| Error::invalid("spec", "it is required"))?;
 
         // A model's own errors come before those of the window, and its clock sizes the window.
-        let draft = Generator::searching(spec.clone(), None, work, check_cancelled)?;
+        let draft = Generator::new(spec.clone(), None, work)?;
         let start =
             start(&request, &draft)?.or(saved.as_ref().map(|saved| saved.next)).unwrap_or(0);
         let window = window(&request, start, &draft)?;
         let generator = if draft.model.whole().is_some() {
-            whole(spec, saved_spec, &request, window, work, check_cancelled)?
+            whole(spec, saved_spec, &request, window, work)?
         } else {
             draft
         };
@@ -75,6 +70,7 @@ impl Plan {
             generator.time_ns(window.end).ok_or_else(|| past_the_clock(window.end))?;
         }
         let origin = origin(saved, &request, &generator, window, deliver_from)?;
+        check_setup(&generator, work)?;
         check_replay(&generator, generator.cost(output.form), origin.position, deliver_from, work)?;
         let (generator, is_endless) = (Arc::new(generator), request.forever);
         Ok(Self {
@@ -172,7 +168,6 @@ fn whole(
     request: &GenerateRequest,
     window: Span,
     work: Duration,
-    check_cancelled: CancelCheck<'_>,
 ) -> Result<Generator> {
     if request.forever {
         return Err(Error::range(
@@ -181,15 +176,10 @@ fn whole(
             "false for a whole-trace method; the cascade has no end",
         ));
     }
-    let saved = saved.and_then(|saved| {
-        Generator::searching(saved.clone(), None, work, check_cancelled).ok()?.model.whole()
-    });
-    let generator = Generator::searching(
-        spec,
-        Some(saved.map_or(window.end, |whole| whole.length)),
-        work,
-        check_cancelled,
-    )?;
+    let saved =
+        saved.and_then(|saved| Generator::new(saved.clone(), None, work).ok()?.model.whole());
+    let generator =
+        Generator::new(spec, Some(saved.map_or(window.end, |whole| whole.length)), work)?;
     match generator.model.whole() {
         Some(whole) if whole.length < window.end => Err(Error::range(
             "start + length",
@@ -235,6 +225,20 @@ fn origin(
         origin.position = origin.position.max(window.start);
     }
     Ok(origin)
+}
+
+fn check_setup(generator: &Generator, work: Duration) -> Result<()> {
+    let seconds = generator.footprint.setup / 1e9;
+    if seconds <= work.as_secs_f64() {
+        return Ok(());
+    }
+    let what = if generator.whole_bytes() > 0 { "the whole trace" } else { "the models' tables" };
+    let problem = format!(
+        "making {what} takes about {} s of work, but the limit on work is {} s",
+        rounded(seconds, 2),
+        Plain(work.as_secs_f64())
+    );
+    Err(Error::invalid("spec", problem))
 }
 
 fn check_replay(

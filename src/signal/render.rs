@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use super::sinks::{ArrivalSink, CellSink, RealSink};
 use super::slice::{Rendered, States};
-use crate::cancel::CancelCheck;
 use crate::error::Result;
 use crate::model::{Drawn, Entry, Generator, SpanSums, State};
 use crate::proto::Tally;
@@ -13,6 +12,7 @@ use crate::trace::bins::Grid;
 use crate::trace::collect::Form;
 use crate::trace::piece::Sink;
 use crate::trace::{Chunk, Data, Span};
+use crate::work;
 
 #[derive(Clone)]
 pub struct Render {
@@ -32,29 +32,22 @@ impl Render {
         self.states.iter().map(|states| states.as_slice()).collect::<Vec<_>>().concat()
     }
 
-    pub fn run(&self, check_cancelled: CancelCheck<'_>) -> Result<Rendered> {
+    pub fn run(&self) -> Result<Rendered> {
         let (generator, start) = (&*self.generator, self.span.start);
         if let Some((sums, grid)) = generator.direct_sums(self.form) {
-            return sum_bins(sums, grid, self.span, check_cancelled);
+            return sum_bins(sums, grid, self.span);
         }
         match (generator.schema(), self.form) {
             (Some(schema), form) => {
-                let sink = ArrivalSink::new(
-                    schema,
-                    generator.line,
-                    form,
-                    self.measure,
-                    start,
-                    check_cancelled,
-                );
+                let sink = ArrivalSink::new(schema, generator.line, form, self.measure, start);
                 self.feed(sink).map(ArrivalSink::finish)
             }
             (None, Form::Samples(grid)) => {
-                self.feed(RealSink::new(grid, start, check_cancelled)).map(RealSink::finish)
+                self.feed(RealSink::new(grid, start)).map(RealSink::finish)
             }
-            (None, form) => self
-                .feed(CellSink::new(generator.capacity, form, start, check_cancelled))
-                .map(CellSink::finish),
+            (None, form) => {
+                self.feed(CellSink::new(generator.capacity, form, start)).map(CellSink::finish)
+            }
         }
     }
 
@@ -73,14 +66,9 @@ impl Render {
 }
 
 /// Renders the bins of `span` without visiting their slots.
-fn sum_bins(
-    sums: &dyn SpanSums,
-    grid: Grid,
-    span: Span,
-    check_cancelled: CancelCheck<'_>,
-) -> Result<Rendered> {
+fn sum_bins(sums: &dyn SpanSums, grid: Grid, span: Span) -> Result<Rendered> {
     let bin = |index: usize| {
-        check_cancelled()?;
+        work::check()?;
         Ok(sums.sum(Span { start: grid.border(span, index), end: grid.border(span, index + 1) }))
     };
     let values = (0..grid.bins_in(span) as usize).map(bin).collect::<Result<Vec<f64>>>()?;

@@ -1,7 +1,6 @@
 //! Where a model's pieces go: one sink each for real samples, cells and timed arrivals.
 
 use super::slice::Rendered;
-use crate::cancel::CancelCheck;
 use crate::check::Plain;
 use crate::error::{Error, Result};
 use crate::link::line::Line;
@@ -16,19 +15,19 @@ use crate::trace::collect::{Counts, Form, Samples};
 use crate::trace::packets::past_the_clock;
 use crate::trace::piece::{Piece, Sink};
 use crate::trace::{Chunk, Span};
+use crate::work;
 
 fn does_not_make(what: &str) -> Error {
     Error::invalid("view", format!("the model does not make {what}"))
 }
 
-pub struct RealSink<'a> {
+pub struct RealSink {
     samples: Samples,
-    check_cancelled: CancelCheck<'a>,
 }
 
-impl<'a> RealSink<'a> {
-    pub fn new(grid: Grid, start: u64, check_cancelled: CancelCheck<'a>) -> Self {
-        Self { samples: Samples::new(grid, start), check_cancelled }
+impl RealSink {
+    pub fn new(grid: Grid, start: u64) -> Self {
+        Self { samples: Samples::new(grid, start) }
     }
 
     pub fn finish(self) -> Rendered {
@@ -37,35 +36,25 @@ impl<'a> RealSink<'a> {
     }
 }
 
-impl Sink for RealSink<'_> {
+impl Sink for RealSink {
     fn take(&mut self, piece: Piece<'_>) -> Result<()> {
         let Piece::Samples(values) = piece else { return Err(does_not_make("real samples")) };
         self.samples.add(values);
-        self.check_cancelled()
-    }
-
-    fn check_cancelled(&self) -> Result<()> {
-        (self.check_cancelled)()
+        work::check()
     }
 }
 
-pub struct CellSink<'a> {
+pub struct CellSink {
     cells: Counts,
     queue: Option<Queue>,
     overlay: Overlay,
     clamped: u64,
-    check_cancelled: CancelCheck<'a>,
 }
 
-impl<'a> CellSink<'a> {
-    pub fn new(
-        capacity: Option<u64>,
-        form: Form,
-        start: u64,
-        check_cancelled: CancelCheck<'a>,
-    ) -> Self {
+impl CellSink {
+    pub fn new(capacity: Option<u64>, form: Form, start: u64) -> Self {
         let (cells, queue) = (Counts::new(form, start), capacity.map(Queue::new));
-        Self { cells, queue, overlay: Overlay::default(), clamped: 0, check_cancelled }
+        Self { cells, queue, overlay: Overlay::default(), clamped: 0 }
     }
 
     pub fn finish(self) -> Rendered {
@@ -96,13 +85,13 @@ impl<'a> CellSink<'a> {
     }
 }
 
-impl Sink for CellSink<'_> {
+impl Sink for CellSink {
     fn take(&mut self, piece: Piece<'_>) -> Result<()> {
         let rounded;
         let offered = match (piece, &mut self.queue) {
             (Piece::Bursts { length, bursts }, Some(queue)) if queue.capacity == 1 => {
                 self.cells.add_busy_and_idle(queue.send_bursts(length, bursts));
-                return self.check_cancelled();
+                return work::check();
             }
             (Piece::Bursts { length, bursts }, _) => self.overlay.sum(length, bursts),
             (Piece::Samples(samples), _) => {
@@ -120,15 +109,11 @@ impl Sink for CellSink<'_> {
             (Piece::Counts(counts), None) => self.cells.add_counts(counts),
             _ => return Err(does_not_make("cells")),
         }
-        self.check_cancelled()
-    }
-
-    fn check_cancelled(&self) -> Result<()> {
-        (self.check_cancelled)()
+        work::check()
     }
 }
 
-pub struct ArrivalSink<'a> {
+pub struct ArrivalSink {
     schema: Schema,
     line: Option<Line>,
     form: Form,
@@ -139,17 +124,15 @@ pub struct ArrivalSink<'a> {
     counts: Counts,
     amounts: Vec<u64>,
     tally: Tally,
-    check_cancelled: CancelCheck<'a>,
 }
 
-impl<'a> ArrivalSink<'a> {
+impl ArrivalSink {
     pub fn new(
         schema: Schema,
         line: Option<Line>,
         form: Form,
         measure: Measure,
         start: u64,
-        check_cancelled: CancelCheck<'a>,
     ) -> Self {
         let (rows, amounts, tally) = Default::default();
         Self {
@@ -162,7 +145,6 @@ impl<'a> ArrivalSink<'a> {
             counts: Counts::new(form, start),
             amounts,
             tally,
-            check_cancelled,
         }
     }
 
@@ -193,7 +175,7 @@ impl<'a> ArrivalSink<'a> {
     }
 }
 
-impl Sink for ArrivalSink<'_> {
+impl Sink for ArrivalSink {
     fn take(&mut self, piece: Piece<'_>) -> Result<()> {
         let Piece::Arrivals { length, batch } = piece else {
             return Err(does_not_make("arrivals"));
@@ -214,10 +196,6 @@ impl Sink for ArrivalSink<'_> {
                 &mut self.amounts,
             )),
         }
-        self.check_cancelled()
-    }
-
-    fn check_cancelled(&self) -> Result<()> {
-        (self.check_cancelled)()
+        work::check()
     }
 }

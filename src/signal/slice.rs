@@ -34,6 +34,14 @@ pub struct Rendered {
     pub tally: Tally,
 }
 
+impl Rendered {
+    /// The most memory of its values, in any encoding.
+    pub fn bytes(&self) -> u64 {
+        let values = |chunk: &Chunk| chunk.data.rows() * chunk.data.columns().len().max(1);
+        8 * self.chunks.iter().map(values).sum::<usize>() as u64
+    }
+}
+
 /// A rendered slice, with the sources' states at its end.
 pub struct Finished {
     pub slice: Slice,

@@ -39,11 +39,6 @@ impl Piece<'_> {
 /// Takes a slice's pieces in order of time.
 pub trait Sink {
     fn take(&mut self, piece: Piece<'_>) -> Result<()>;
-
-    /// Fails if the result is no longer wanted. Long work calls it now and then.
-    fn check_cancelled(&self) -> Result<()> {
-        Ok(())
-    }
 }
 
 /// One cell per slot for `duration` slots, from `offset` slots into a piece.
@@ -127,9 +122,5 @@ impl Sink for Amounts<'_> {
             self.measure,
             &mut Vec::new(),
         )))
-    }
-
-    fn check_cancelled(&self) -> Result<()> {
-        self.sink.check_cancelled()
     }
 }

@@ -1,6 +1,7 @@
 """The real Dockerfile and Compose file, under faults. Run `stand-ins` first, or set BUILD_IMAGE
 and RUNTIME_IMAGE to real images. Every fault is aimed at a container that this file started."""
 
+import contextlib
 import hashlib
 import json
 import os
@@ -36,7 +37,7 @@ ENV = {
 
 
 def run(*command):
-    done = subprocess.run(command, env=ENV, capture_output=True, text=True, timeout=1500)
+    done = subprocess.run(command, env=ENV, capture_output=True, text=True, timeout=3000)
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
     return done.stdout.strip()
 
@@ -105,6 +106,43 @@ def test_the_image_is_small_not_root_and_healthy(cluster):
 def test_the_ci_job_example():
     command = ["gen", "poisson", "--length=100"]
     assert run(ROOT / "deploy/ci-job.sh", BINARY, *command) == run(BINARY, *command)
+
+
+def test_the_ci_job_example_pulls_no_image():
+    env = {**ENV, "SELFSIM_IMAGE": "127.0.0.1:1/absent"}
+    done = subprocess.run([ROOT / "deploy/ci-job.sh", "true"], env=env, capture_output=True)
+    assert done.returncode != 0 and b"No such image" in done.stderr
+
+
+@contextlib.contextmanager
+def container(*arguments):
+    name = run("docker", "run", "--pull=never", "--detach", "--network=none", *arguments)
+    try:
+        yield name
+    finally:
+        run("docker", "rm", "--force", name)
+
+
+def log_of(name):
+    return subprocess.run(["docker", "logs", name], capture_output=True, text=True).stderr
+
+
+@pytest.mark.parametrize(
+    "command", ["analyze fgn --length 1e12", "gen poisson --forever --pace 1e-3 --format csv"]
+)
+def test_a_command_obeys_sigterm_as_the_first_process(command):
+    with container("selfsim-test", *command.split()) as name:
+        eventually(lambda: "selfsim-io" in run("docker", "top", name, "-L", "-o", "pid,comm"))
+        run("docker", "stop", "--time=60", name)
+        assert run("docker", "inspect", "--format={{.State.ExitCode}}", name) == "143"
+
+
+def test_a_server_follows_its_containers_memory_and_its_health_check_its_port():
+    settings = ["--memory=1g", "--env=SELFSIM_LISTEN=127.0.0.1:6000", "--env=SELFSIM_TOKENS="]
+    with container(*settings, "selfsim-test") as name:
+        health = ["docker", "inspect", "--format={{.State.Health.Status}}", name]
+        eventually(lambda: run(*health) == "healthy")
+        assert "max_memory_mib=768" in log_of(name)
 
 
 def faults():

@@ -107,7 +107,7 @@ def test_a_server_that_stays_away_truncates_the_stream(serve):
         with pytest.raises(selfsim.TruncatedStream):
             sum(map(len, trace))
     with pytest.raises(selfsim.Unavailable):
-        selfsim.Client(server.address).models()
+        selfsim.Client(server.address, patience=0.3).models()
 
 
 @pytest.mark.parametrize("ending", [[], [{"summary": {"length": 10}}]])

@@ -518,3 +518,29 @@ fn a_table_of_sizes_is_a_distribution() {
     .json();
     assert_near(&described["mean"], 0.3 * 500.0 + 0.6 * 3000.0 + 0.1 * 55_000.0);
 }
+
+#[test]
+fn a_filter_keeps_or_drops_a_row_of_several_lines_whole() {
+    let with_note = |note: &str| {
+        let row = |index: usize, time, size| {
+            let note = if index.is_multiple_of(7) { note } else { "none" };
+            format!("{time},{size},{note},{}", ["a", "b"][index % 2])
+        };
+        series(analyze(lines("time,bytes,note,host\n", row).as_bytes(), "--where host=a"))
+    };
+    assert_eq!(with_note("\"first\nsecond, and\nthird\""), with_note("plain"));
+}
+
+#[test]
+fn a_short_name_under_a_title_is_not_a_unit() {
+    let read = |header: &str| {
+        analyze(lines(header, |_, time, size| format!("{time},{size}")).as_bytes(), "")
+    };
+    assert_eq!(
+        series(read("Time of capture,bits on eth0\nts,bytes\n")),
+        series(read("ts,bytes\n"))
+    );
+    assert!(
+        !read("Capture of,eth0\nts,bytes\n").ok().json()["input"].to_string().contains("(bytes)")
+    );
+}

@@ -26,6 +26,8 @@ mod captures;
 #[cfg(feature = "cli")]
 mod cli;
 #[cfg(feature = "cli")]
+mod credentials;
+#[cfg(feature = "cli")]
 mod every_model;
 #[cfg(feature = "cli")]
 mod exports;
@@ -44,6 +46,8 @@ mod overflow;
 #[cfg(feature = "cli")]
 mod packet_queue;
 #[cfg(feature = "cli")]
+mod protocol;
+#[cfg(feature = "cli")]
 mod queue;
 #[cfg(feature = "cli")]
 mod readers;
@@ -53,6 +57,10 @@ mod real_traces;
 mod send;
 #[cfg(feature = "cli")]
 mod service;
+#[cfg(feature = "cli")]
+mod sharing;
+#[cfg(feature = "cli")]
+mod surroundings;
 #[cfg(feature = "cli")]
 mod trust;
 #[cfg(feature = "cli")]

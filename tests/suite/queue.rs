@@ -167,25 +167,34 @@ fn an_infinite_buffer_at_or_under_the_mean_is_unstable_and_limits_hold() {
 
 #[test]
 fn the_service_found_for_a_target_loss_is_the_least_that_meets_it() {
-    let wanted = QueueSetup {
-        service: None,
-        target_loss: Some(1e-3),
-        ..setup("[mwm]\nmean = 20\nhurst = 0.7", 0.0, &[0.0, 30.0, 1000.0], 100_000, 3)
-    };
-    for (place, found) in simulate(wanted.clone()).buffers.iter().enumerate() {
-        let loss = |service| {
-            simulate(QueueSetup { service: Some(service), target_loss: None, ..wanted.clone() })
-                .buffers[place]
-                .loss_ratio
-                .unwrap()
-                .estimate
+    // For mginf's largest buffer it is within one burst of the mean, where runs are weighted.
+    for model in ["mwm", "mginf"] {
+        let wanted = QueueSetup {
+            service: None,
+            target_loss: Some(1e-3),
+            ..setup(
+                &format!("[{model}]\nmean = 20\nhurst = 0.7"),
+                0.0,
+                &[0.0, 30.0, 1000.0],
+                100_000,
+                3,
+            )
         };
-        let service = found.required_service.unwrap();
-        assert!(
-            loss(service) <= 1e-3 && loss(service * 0.995) > 1e-3,
-            "{service} for {}",
-            found.buffer
-        );
+        for (place, found) in simulate(wanted.clone()).buffers.iter().enumerate() {
+            let loss = |service| {
+                simulate(QueueSetup { service: Some(service), target_loss: None, ..wanted.clone() })
+                    .buffers[place]
+                    .loss_ratio
+                    .unwrap()
+                    .estimate
+            };
+            let service = found.required_service.unwrap();
+            assert!(
+                loss(service) <= 1e-3 && loss(service * 0.995) > 1e-3,
+                "{service} for {}",
+                found.buffer
+            );
+        }
     }
 }
 

@@ -1,56 +1,18 @@
 //! A shared server: access, limits, deadlines, draining, metrics and logs.
 
-use std::io::{Read, Write};
 use std::time::Duration;
 
+use selfsim::Error;
 use selfsim::proto::{
     AnalyzeRequest, EstimateOverflowRequest, GenerateRequest, GenerateResponse, QueueSetup,
     SimulateQueueRequest,
 };
-use selfsim::{Client, Error, Trace};
-use tempfile::TempDir;
 use tonic::Code;
 
 use crate::support::process::{Server, eventually, run, run_in};
 use crate::support::raw::{GENERATE, call, channel, drain};
+use crate::support::service::{endless, metrics, open, secrets};
 use crate::support::{assert_mentions, collect, generate, request};
-
-/// A folder with two tokens files, and a certificate for `localhost` with its key.
-fn secrets() -> (TempDir, String) {
-    let folder = tempfile::tempdir().unwrap();
-    let issued = rcgen::generate_simple_self_signed(["localhost".to_owned()]).unwrap();
-    let files = [
-        ("cert", issued.cert.pem()),
-        ("key", issued.signing_key.serialize_pem()),
-        ("tokens", "ada first-secret\nci second-secret\n".into()),
-        ("worker-tokens", "coordinator third-secret\n".into()),
-    ];
-    files
-        .iter()
-        .for_each(|(name, contents)| std::fs::write(folder.path().join(name), contents).unwrap());
-    let path = folder.path().display().to_string();
-    (folder, path)
-}
-
-fn endless(spec: &str) -> GenerateRequest {
-    GenerateRequest { length: None, forever: true, ..request(spec, 0) }
-}
-
-/// A trace whose header has come, or the error that came instead.
-fn open(client: &Client, request: GenerateRequest) -> Result<Trace, Error> {
-    let mut trace = client.generate(request)?;
-    trace.next().unwrap().map(|_| trace)
-}
-
-fn metrics(server: &Server) -> String {
-    let log = server.process.log();
-    let address = log.split_once("serving metrics address=").unwrap().1.lines().next().unwrap();
-    let (mut connection, mut page) =
-        (std::net::TcpStream::connect(address).unwrap(), String::new());
-    connection.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
-    connection.read_to_string(&mut page).unwrap();
-    page
-}
 
 /// The paths of all the methods in the proto files, by service.
 fn methods() -> Vec<(String, String)> {
@@ -109,7 +71,7 @@ async fn every_rpc_refuses_a_missing_or_wrong_token_and_health_stays_open() {
             );
         }
         assert_eq!(code("/grpc.health.v1.Health/Check", &[]).await, Code::Ok);
-        assert!(!server.process.log().contains("secre"));
+        assert!(["secre", "Some("].iter().all(|text| !server.process.log().contains(text)));
     }
 }
 
@@ -148,21 +110,6 @@ fn tls_and_tokens_guard_both_hops_and_a_request_id_reaches_the_worker() {
     let span = &lines.iter().find(|line| line["message"] == "ended").unwrap()["span"];
     assert_eq!(span["caller"], "ada");
     assert_mentions(&worker.process.log(), &[span["request_id"].as_str().unwrap()]);
-}
-
-#[cfg(unix)]
-#[test]
-fn a_hangup_reads_the_tokens_again() {
-    let (folder, path) = secrets();
-    let server = Server::start(&format!("serve --tokens {path}/tokens"));
-    std::fs::write(folder.path().join("tokens"), "new fresh-secret").unwrap();
-    server.process.signal("HUP");
-    server.wait_for_log("read the tokens again", 1);
-    assert!(server.client().token("fresh-secret").unwrap().list_models().is_ok());
-    assert!(matches!(
-        server.client().token("first-secret").unwrap().list_models(),
-        Err(Error::Unauthenticated(_))
-    ));
 }
 
 #[test]
@@ -339,7 +286,10 @@ async fn metrics_count_calls_and_a_callers_text_stays_text_in_the_log() {
     }
     server.wait_for_log("ended", 2);
     let log = server.process.log();
-    assert!(log.contains("request_id=\"job-17\"") && !log.contains("bad id"), "{log}");
+    assert!(!log.contains("bad id") && !log.contains("Some("), "{log}");
+    let line = log.lines().find(|line| line.contains("request_id=\"job-17\"")).unwrap();
+    assert_mentions(line, &["model=\"onoff\"", "size=\"1000 slots from 0\""]);
+    assert!(line.rsplit_once("cpu_seconds=").unwrap().1.parse::<f64>().unwrap() > 0.0, "{line}");
 
     let page = metrics(&server);
     let counted = ["Ok", "InvalidArgument"]

@@ -75,7 +75,7 @@ mod tests {
     fn simulate(kind: Kind, hurst: f64, power: u32, count: u64) -> Moments {
         let filter_bank =
             FilterBank::new(&Process::fgn(hurst), Key::new(0xca1b, power.into())).unwrap();
-        let mut reader = filter_bank.reader();
+        let mut reader = filter_bank.reader().unwrap();
         let estimate = |stretch: u64| {
             let values = reader.read(Span::new(stretch << (power + 1), 1 << power));
             match kind {

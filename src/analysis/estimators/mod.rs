@@ -7,17 +7,17 @@ pub mod spectrum;
 pub mod wavelet;
 
 use super::series::Series;
-use crate::cancel::CancelCheck;
 use crate::error::Result;
 use crate::proto::{Estimator, HurstEstimate, HurstEstimates, ScalePoint};
+use crate::work;
 use spectrum::Periodogram;
 
 /// Each line is a value of [`Estimator`], its field in [`HurstEstimates`], and how it is computed.
 macro_rules! estimators {
     (|$series:ident, $periodogram:ident| $($method:ident => $field:ident: $estimate:expr;)*) => {
         /// H by the given estimators, or by all if none is given.
-        pub fn estimate($series: &Series, $periodogram: &Periodogram, methods: &[Estimator], check_cancelled: CancelCheck<'_>) -> Result<HurstEstimates> {
-            let wants = |method| check_cancelled().map(|()| methods.is_empty() || methods.contains(&method));
+        pub fn estimate($series: &Series, $periodogram: &Periodogram, methods: &[Estimator]) -> Result<HurstEstimates> {
+            let wants = |method| work::check().map(|()| methods.is_empty() || methods.contains(&method));
             Ok(HurstEstimates { $($field: if wants(Estimator::$method)? { $estimate } else { None }),* })
         }
 

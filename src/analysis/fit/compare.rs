@@ -14,9 +14,10 @@ use crate::proto::{
 };
 use crate::queueing::queue::lanes::Lanes;
 use crate::queueing::queue::limit::Limit;
-use crate::queueing::queue::traffic::Traffic;
+use crate::queueing::queue::traffic::{Traffic, slice_length};
 use crate::trace::arrivals::{Kind, Measure};
 use crate::trace::{Recording, Span};
+use crate::work;
 
 const LOADS: [f64; 3] = [0.5, 0.7, 0.9];
 /// The buffers, as shares of the most that an infinite one holds of the real trace at the middle load.
@@ -168,20 +169,15 @@ impl<'a> Comparison<'a> {
         )
     }
 
-    fn twin(
-        &self,
-        evidence: &Evidence<'_>,
-        generator: Generator,
-        lanes: &[Lane],
-    ) -> Result<Queues> {
+    fn twin(&self, generator: Generator, lanes: &[Lane]) -> Result<Queues> {
         let (capacity, mut traffic, mut queues) = (
             generator.capacity.map(|capacity| capacity as f64),
             Traffic::new(Arc::new(generator)),
             Queues::new(lanes, self.value_ns),
         );
         let (mut done, mut sum, mut backlog) = (0.0, 0.0, 0.0f64);
-        for slice in Span::new(0, self.slots).tiles(traffic.slice_length()) {
-            (evidence.check_cancelled)()?;
+        for slice in Span::new(0, self.slots).tiles(slice_length(&traffic.generator)) {
+            work::check()?;
             if self.packets.is_some() {
                 traffic.read_packets(slice, &mut |times_ns, sizes| {
                     queues.packets(
@@ -239,7 +235,6 @@ pub fn compare(
     fitted.queues = lanes.iter().zip(real.finish()).map(row).collect();
     for run in 0..twins as u64 {
         let twin = comparison.twin(
-            evidence,
             Generator::new(Spec { run, ..generator.spec.clone() }, None, Duration::ZERO)?,
             &lanes,
         )?;
@@ -271,7 +266,8 @@ pub fn compare_arrivals(
         return Ok(());
     }
     let (mut traffic, mut twin) = (Traffic::new(Arc::new(generator)), Recording::default());
-    for slice in Span::new(0, (count as f64 / per_slot).ceil() as u64).tiles(traffic.slice_length())
+    for slice in Span::new(0, (count as f64 / per_slot).ceil() as u64)
+        .tiles(slice_length(&traffic.generator))
     {
         traffic.read_packets(slice, &mut |times_ns, sizes| {
             twin.times_ns.extend(times_ns);

@@ -1,5 +1,5 @@
 //! The check's drop-tail queues of packets, side by side in vector lanes. They keep only the
-//! figures that the check compares, and so take a tenth of the time of the full queue's.
+//! figures that the check compares, which makes them faster than the full queue's.
 
 use crate::numeric::simd::kernel;
 use crate::proto::{Lane, QueueTally};

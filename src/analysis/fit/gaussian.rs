@@ -10,6 +10,7 @@ use crate::numeric::fgn;
 use crate::numeric::simplex::minimize;
 use crate::numeric::special::normal_tail;
 use crate::proto::{Farima, Fgn, FitResponse, spec::Model};
+use crate::work;
 
 const HURSTS: (f64, f64) = (0.01, 0.99);
 /// Partial autocorrelations stay within this, which keeps the filters short enough for the filter bank.
@@ -108,7 +109,7 @@ pub fn farima(evidence: &Evidence<'_>) -> Result<FitResponse> {
     let candidates = orders(evidence.settings.ar_order, 2)
         .flat_map(|p| orders(evidence.settings.ma_order, 1).map(move |q| (p, q)));
     let (_, (hurst, arma)) = candidates
-        .map(|(p, q)| (evidence.check_cancelled)().map(|()| fit_orders(&bands, p, q)))
+        .map(|(p, q)| work::check().map(|()| fit_orders(&bands, p, q)))
         .collect::<Result<Vec<_>>>()?
         .into_iter()
         .min_by(|a, b| a.0.total_cmp(&b.0))

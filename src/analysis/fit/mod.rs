@@ -18,12 +18,12 @@ use super::diagnose;
 use super::estimators::spectrum::Periodogram;
 use super::measure::{concluded, measure};
 use super::series::Series;
-use crate::cancel::CancelCheck;
 use crate::check::{self, rounded};
 use crate::error::{Error, Result};
 use crate::model::Generator;
 use crate::proto::{AnalyzeResponse, FitResponse, FitSettings, Spec, Unit, spec};
 use crate::trace::{END_OF_TIME, Recording};
+use crate::work;
 use intake::Data;
 pub use intake::Intake;
 
@@ -39,7 +39,6 @@ struct Evidence<'a> {
     periodogram: &'a Periodogram,
     measured: &'a AnalyzeResponse,
     settings: &'a FitSettings,
-    check_cancelled: CancelCheck<'a>,
 }
 
 type Fitter = fn(&Evidence<'_>) -> Result<FitResponse>;
@@ -98,24 +97,16 @@ fn fitter(settings: &FitSettings) -> Result<Fitter> {
 /// Fits a twin to `values`: the model that `settings` names, or else the best. The result says how
 /// closely the twin queues, and what it cannot match.
 pub fn fit(values: &[f64], settings: &FitSettings) -> Result<FitResponse> {
-    fit_recording(values.to_vec().into(), settings, &|| Ok(()))
+    fit_recording(values.to_vec().into(), settings)
 }
 
-pub fn fit_recording(
-    recording: Recording,
-    settings: &FitSettings,
-    check_cancelled: CancelCheck<'_>,
-) -> Result<FitResponse> {
+pub fn fit_recording(recording: Recording, settings: &FitSettings) -> Result<FitResponse> {
     let mut intake = Intake::default();
     intake.add(recording)?;
-    fit_intake(intake, settings, check_cancelled)
+    fit_intake(intake, settings)
 }
 
-pub fn fit_intake(
-    intake: Intake,
-    settings: &FitSettings,
-    check_cancelled: CancelCheck<'_>,
-) -> Result<FitResponse> {
+pub fn fit_intake(intake: Intake, settings: &FitSettings) -> Result<FitResponse> {
     check_settings(settings)?;
     let Data { mut series, recording, mut settings } = intake.finish(settings)?;
     series.finish()?;
@@ -123,14 +114,13 @@ pub fn fit_intake(
         settings.model = if series.range.0 < 0.0 { "farima" } else { "mwm" }.into();
     }
     let periodogram = Periodogram::new(&series.held, series.aggregation);
-    let measured = measure(&series, &periodogram, &[], check_cancelled)?;
+    let measured = measure(&series, &periodogram, &[])?;
     let evidence = Evidence {
         series: &series,
         recording: recording.as_ref(),
         periodogram: &periodogram,
         measured: &measured,
         settings: &settings,
-        check_cancelled,
     };
     let (mut fitted, why_not) = fit_and_compare(&evidence)?;
     fitted.verdict = match fitted.queue_error {
@@ -164,18 +154,18 @@ pub fn fit_intake(
 
 /// Which model would do better than one with this queue `error`.
 fn advice(evidence: &Evidence<'_>, error: f64) -> Result<String> {
-    let Evidence { settings, recording, check_cancelled, .. } = *evidence;
+    let Evidence { settings, recording, .. } = *evidence;
     let best =
         FitSettings { unit: settings.unit, value_ns: settings.value_ns, ..FitSettings::default() };
     let other = match (&settings.model[..], recording) {
         ("mwm" | "packets" | "requests", _) => return Ok("No other model is likely to do better; try a steadier stretch of the trace, or another bin.".into()),
-        (_, Some(recording)) => fit_recording(recording.clone(), &best, check_cancelled),
+        (_, Some(recording)) => fit_recording(recording.clone(), &best),
         (_, None) => {
             let settings = &FitSettings { model: "mwm".into(), ..best };
             fit_and_compare(&Evidence { settings, ..*evidence }).map(|(fitted, _)| FitResponse { model: "mwm".into(), ..fitted })
         }
     };
-    check_cancelled()?;
+    work::check()?;
     Ok(
         match other.ok().and_then(|other| {
             Some((other.model, other.queue_error.filter(|&other| other < error)?))

@@ -1,8 +1,9 @@
 //! mwm, from how unevenly the series' windows of each length divide between their halves.
 //!
 //! Windows wrap around the series' end, so that every value counts alike and the levels together
-//! hold all of its variance. They lie at every offset, and so do a twin's, whose tree is shifted. They straddle its
-//! blocks, so each level's variances are then corrected until a twin's windows divide as the real ones.
+//! hold all of its variance. They lie at every offset, and so do a twin's, whose tree is shifted.
+//! They straddle its blocks, so each level's variances are then corrected until a twin's windows
+//! divide as the real ones.
 
 use super::{Evidence, tidy};
 use crate::check::rounded;
@@ -11,6 +12,7 @@ use crate::model::mwm::splits::{MAX_VARIANCE, Splits};
 use crate::model::mwm::theory::variance_of_sum;
 use crate::proto::spec::Model;
 use crate::proto::{FitResponse, Mwm, Scale};
+use crate::work;
 
 /// The shares of a level's windows, from the quietest, at which its groups end. Busy windows
 /// decide the loss, so they get narrower groups.
@@ -150,7 +152,7 @@ pub fn scales(evidence: &Evidence<'_>, noise: Noise) -> Result<Vec<Scale>> {
     );
 
     for _ in 0..ROUNDS {
-        (evidence.check_cancelled)()?;
+        work::check()?;
         let splits = Splits::of_table(&all.iter().map(scale).collect::<Vec<_>>())?;
         for (number, level) in all.iter_mut().enumerate() {
             let [half, whole] =

@@ -2,12 +2,11 @@
 
 use crate::analysis::fit::fit_recording;
 use crate::analysis::{self, Series};
-use crate::cancel::CancelCheck;
 use crate::check;
 use crate::coordinator::Coordinator;
 use crate::coordinator::generate::Event;
 use crate::error::{Error, Result};
-use crate::model::describe::describe_until;
+use crate::model::describe::describe;
 use crate::proto::{
     AnalyzeResponse, DescribeResponse, Estimator, FitResponse, FitSettings, GenerateRequest, Spec,
     View,
@@ -47,12 +46,8 @@ impl Intake {
         Ok(())
     }
 
-    pub fn finish(
-        mut self,
-        methods: &[Estimator],
-        check_cancelled: CancelCheck<'_>,
-    ) -> Result<AnalyzeResponse> {
-        let mut response = analysis::analyze_series(&mut self.series, methods, check_cancelled)?;
+    pub fn finish(mut self, methods: &[Estimator]) -> Result<AnalyzeResponse> {
+        let mut response = analysis::analyze_series(&mut self.series, methods)?;
         response.warnings.extend(
             self.short_bin_ends
                 .map(|_| "The last bin is not complete, and was left out.".to_owned()),
@@ -70,17 +65,12 @@ impl Coordinator {
     ) -> Result<AnalyzeResponse> {
         let mut intake = Intake::default();
         self.start(self.plan_to_measure(request)?).try_for_each(|event| intake.take(event?))?;
-        intake.finish(methods, &|| self.cancellation.check())
+        self.here(|| intake.finish(methods))
     }
 
     /// As [`analyze`](crate::analyze), but it can be cancelled.
     pub fn analyze_values(&self, values: &[f64], methods: &[Estimator]) -> Result<AnalyzeResponse> {
-        let check_cancelled = &|| self.cancellation.check();
-        analysis::analyze_series(
-            &mut Series::of(values, check_cancelled)?,
-            methods,
-            check_cancelled,
-        )
+        self.here(|| analysis::analyze(values, methods))
     }
 
     /// As [`fit`](crate::fit), but it can be cancelled.
@@ -94,12 +84,12 @@ impl Coordinator {
         recording: Recording,
         settings: &FitSettings,
     ) -> Result<FitResponse> {
-        fit_recording(recording, settings, &|| self.cancellation.check())
+        self.here(|| fit_recording(recording, settings))
     }
 
     /// As [`describe`](crate::describe), but it can be cancelled.
     pub fn describe(&self, spec: Spec) -> Result<DescribeResponse> {
-        describe_until(spec, &|| self.cancellation.check())
+        self.here(|| describe(spec))
     }
 
     /// Plans a trace as one value for each slot or bin, within the limit on work.
@@ -118,7 +108,8 @@ impl Coordinator {
         let seconds = plan.window.length() as f64
             * (plan.generator.cost(plan.output.form).amortised()
                 + NANOSECONDS_PER_VALUE * values_per_slot)
-            / 1e9;
+            / 1e9
+            + plan.generator.footprint.setup / 1e9;
         check::affordable(plan.window.length(), seconds, self.limits.work)?;
         Ok(plan)
     }

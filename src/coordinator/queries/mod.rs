@@ -10,6 +10,7 @@ use futures_util::stream::{self, BoxStream, StreamExt};
 
 use super::Coordinator;
 use super::driver::{Driver, Job};
+use super::share::Use;
 use super::task::{Simulate, Task};
 use crate::error::{Error, Result};
 use crate::proto::{SimulateRequest, simulate_request};
@@ -35,12 +36,27 @@ pub fn wait<T>(updates: Updates<T>, mut progress: impl FnMut(f64)) -> Result<T> 
     Err(Error::Unavailable("the stream ended without a result".into()))
 }
 
-fn piece(task: simulate_request::Task, uploaded: Arc<Recording>, uses_fft: bool) -> Task {
+fn piece(
+    task: simulate_request::Task,
+    uploaded: Arc<Recording>,
+    uses_fft: bool,
+    working_bytes: u64,
+) -> Task {
     Task::Simulate(Simulate {
         request: Arc::new(SimulateRequest { task: Some(task), ..SimulateRequest::default() }),
         uploaded,
         uses_fft,
+        working_bytes,
     })
+}
+
+/// What a job asks of the machines.
+struct Needs {
+    stays_here: bool,
+    uses_fft: bool,
+    /// The memory that it holds throughout, and that its largest task takes.
+    held_bytes: u64,
+    working_bytes: u64,
 }
 
 impl Coordinator {
@@ -48,15 +64,17 @@ impl Coordinator {
     fn answer<T: Send + 'static>(
         &self,
         job: impl Job<Output = Update<T>> + 'static,
-        stays_here: bool,
-        uses_fft: bool,
+        Needs { stays_here, uses_fft, held_bytes, working_bytes }: Needs,
     ) -> Updates<T> {
         let coordinator = self.clone();
         let start = async move {
             let executor =
                 if stays_here { coordinator.local.clone() } else { coordinator.executor.clone() };
             let cpu_class = coordinator.choose_cpu_class(&*executor, 0).await?;
-            Ok(Driver::new(job, &coordinator, executor, uses_fft.then_some(cpu_class)))
+            let account = coordinator.account();
+            account.reserve(Use::Job, held_bytes)?;
+            account.reserve(Use::Task, if executor.is_local() { working_bytes } else { 0 })?;
+            Ok(Driver::new(job, &coordinator, account, executor, uses_fft.then_some(cpu_class)))
         };
         let run = |driver: Result<_>| {
             stream::try_unfold((driver, 0.0), async |(driver, told): (Result<Driver<_>>, f64)| {

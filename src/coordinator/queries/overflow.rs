@@ -1,8 +1,9 @@
 //! The job of estimating an overflow: batches of replications, summed in order.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
-use super::{Update, Updates, piece, wait};
+use super::{Needs, Update, Updates, piece, wait};
 use crate::coordinator::Coordinator;
 use crate::coordinator::driver::{Budget, Job};
 use crate::coordinator::scheduler::TaskId;
@@ -16,6 +17,8 @@ use crate::queueing::overflow::results::Sums;
 
 struct Batches {
     query: Query,
+    /// Keeps the weights that the batches share, even if the cache has no room for them.
+    _shared: Arc<Query>,
     /// The estimate's sums, and then those of each shift of the sweep so far.
     sums: Vec<Sums>,
     /// The replications for the last of those, and how many have been handed out.
@@ -47,8 +50,12 @@ impl Job for Batches {
         let batch = self.query.batch(shift, self.started, count);
         self.started += count;
         self.open.push_back((count, None));
-        let task =
-            piece(simulate_request::Task::Batch(batch), Default::default(), self.query.uses_fft());
+        let task = piece(
+            simulate_request::Task::Batch(batch),
+            Default::default(),
+            self.query.uses_fft(),
+            self.query.footprint().scratch,
+        );
         Some(((self.first_open + self.open.len() as u64 - 1, 0), task))
     }
 
@@ -103,14 +110,23 @@ impl Coordinator {
         wait(self.start_overflow(request)?.0, progress)
     }
 
-    /// Checks the request, and gives the job with the memory that it will take.
+    /// Checks the request, and gives the job with its size in words.
     pub(crate) fn start_overflow(
         &self,
         request: EstimateOverflowRequest,
-    ) -> Result<(Updates<OverflowResult>, u64)> {
-        let query = Query::new(request)?.within(self.limits.work)?;
-        let (bytes, uses_fft, wanted) = (query.peak_bytes(), query.uses_fft(), query.replications);
+    ) -> Result<(Updates<OverflowResult>, String)> {
+        let horizon = request.horizon();
+        let query = self.here(|| Query::new(request))?.within(self.limits.work)?;
+        let (footprint, wanted) = (query.footprint(), query.replications);
+        let weights = if self.executor.is_local() { footprint.later_tables } else { 0 };
+        let needs = Needs {
+            stays_here: false,
+            uses_fft: query.uses_fft(),
+            held_bytes: 2 * footprint.tables + weights,
+            working_bytes: footprint.scratch,
+        };
         let job = Batches {
+            _shared: self.here(|| Query::of(&query.batch(None, 0, 0)))?,
             query,
             sums: vec![Sums::default()],
             wanted,
@@ -119,6 +135,6 @@ impl Coordinator {
             first_open: 0,
             is_done: false,
         };
-        Ok((self.answer(job, false, uses_fft), bytes))
+        Ok((self.answer(job, needs), format!("{wanted} paths of {horizon} slots")))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::{Update, Updates, piece, wait};
+use super::{Needs, Update, Updates, piece, wait};
 use crate::coordinator::Coordinator;
 use crate::coordinator::driver::{Budget, Job};
 use crate::coordinator::scheduler::TaskId;
@@ -37,19 +37,45 @@ struct Passes {
     totals: Totals,
     /// The unfinished runs of this pass. They join the totals in order.
     open: VecDeque<Open>,
+    /// How many of them there is memory for.
+    most_open: usize,
     /// The share of the work that is done, and whether that has been told.
     progress: (f64, bool),
 }
 
 impl Passes {
-    fn new(plan: Plan) -> Self {
+    fn new(plan: Plan, most_open: usize) -> Self {
         let search = plan.search();
         let passes_left = if search.is_some() { PASSES + 1 } else { 1 };
         let (lanes, totals, open) = Default::default();
-        let mut passes =
-            Self { plan, search, passes_left, lanes, totals, open, progress: (0.0, true) };
+        let mut passes = Self {
+            plan,
+            search,
+            passes_left,
+            lanes,
+            totals,
+            open,
+            most_open,
+            progress: (0.0, true),
+        };
         passes.begin_pass();
         passes
+    }
+
+    /// After a search for a service, settles which runs are weighted. If it came so near the mean
+    /// that rare bursts decide the loss, it is made once more with weighted runs.
+    fn review_search(&mut self) {
+        let Some(search) = self.search.as_ref().filter(|_| self.plan.service.is_none()) else {
+            return;
+        };
+        let (first, had_weights) = (search.first(), self.plan.strata.is_some());
+        self.plan.weigh_for(search.found().into_iter().flatten().fold(first, f64::min));
+        if self.plan.strata.is_some() && !had_weights {
+            (self.search, self.passes_left, self.progress.0) =
+                (self.plan.search(), PASSES + 1, 0.0);
+        } else {
+            self.plan.weigh_for(first);
+        }
     }
 
     fn begin_pass(&mut self) {
@@ -76,11 +102,7 @@ impl Job for Passes {
 
     fn next_task(&mut self, budget: Budget) -> Option<(TaskId, Task)> {
         let (done, plan) = (self.totals.runs.len(), &self.plan);
-        let width = if plan.input.needs.whole_bytes > 0 {
-            WHOLE_RUNS
-        } else {
-            (2 * budget.threads / budget.sharers).max(1)
-        };
+        let width = (2 * budget.threads / budget.sharers).clamp(1, self.most_open);
         self.open.resize_with(
             self.open.len().max(width.min(plan.all_runs() as usize - done)),
             Open::default,
@@ -105,6 +127,7 @@ impl Job for Passes {
                 simulate_request::Task::Segment(segment),
                 plan.input.recording.clone(),
                 plan.input.needs.uses_fft,
+                plan.working_bytes(),
             ),
         ))
     }
@@ -141,7 +164,9 @@ impl Job for Passes {
         if self.passes_left > 0 && self.totals.runs.len() == self.plan.all_runs() as usize {
             self.passes_left -= 1;
             match &mut self.search {
-                Some(search) if self.passes_left > 0 => search.narrow(&self.totals),
+                Some(search) if self.passes_left > 0 => {
+                    search.narrow(&self.totals, |service| self.plan.weighs(service))
+                }
                 _ => {
                     return Some(Update::Done(results::result(
                         &self.plan,
@@ -150,6 +175,9 @@ impl Job for Passes {
                         &self.search.as_ref().map(Search::found).unwrap_or_default(),
                     )));
                 }
+            }
+            if self.passes_left == 1 {
+                self.review_search();
             }
             self.begin_pass();
         }
@@ -193,17 +221,24 @@ impl Coordinator {
         wait(self.start_queue(setup, recording)?.0, progress)
     }
 
-    /// Checks the setup, and gives the job with the memory that its whole traces and totals will take.
+    /// Checks the setup, and gives the job with its size in words.
     pub(crate) fn start_queue(
         &self,
         setup: QueueSetup,
         recording: Recording,
-    ) -> Result<(Updates<QueueResult>, u64)> {
-        let plan = Plan::new(setup, recording, self.limits.work)?;
-        let (bytes, uses_fft) =
-            (WHOLE_RUNS as u64 * plan.input.needs.whole_bytes, plan.input.needs.uses_fft);
-        let stays_here = bytes > 0 || plan.input.generator.is_none();
-        let bytes = bytes + plan.totals_bytes();
-        Ok((self.answer(Passes::new(plan), stays_here, uses_fft), bytes))
+    ) -> Result<(Updates<QueueResult>, String)> {
+        let plan = self.here(|| Plan::new(setup, recording, self.limits.work))?;
+        let is_whole = plan.input.needs.whole_bytes > 0;
+        let threads: usize = self.executor.workers().iter().map(|worker| worker.threads).sum();
+        // Workers may yet join.
+        let most_open = if is_whole { WHOLE_RUNS } else { (2 * threads).max(16) };
+        let needs = Needs {
+            stays_here: is_whole || plan.input.generator.is_none(),
+            uses_fft: plan.input.needs.uses_fft,
+            held_bytes: plan.held_bytes(most_open),
+            working_bytes: plan.working_bytes(),
+        };
+        let size = format!("{} runs of {} slots", plan.all_runs(), plan.input.length);
+        Ok((self.answer(Passes::new(plan, most_open), needs), size))
     }
 }

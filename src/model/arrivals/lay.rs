@@ -10,6 +10,7 @@ use crate::numeric::simd::kernel;
 use crate::trace::Span;
 use crate::trace::batch::{Batch, check_rows};
 use crate::trace::piece::{Piece, Sink};
+use crate::work;
 
 /// The maximum number of one sender's arrivals in a slot.
 pub const MAX_PER_SLOT: usize = 1 << 22;
@@ -148,7 +149,7 @@ impl Layer {
                     self.placed.clear();
                     piece_start = slot + 1;
                 } else if in_slot >= PIECE_ROWS {
-                    sink.check_cancelled()?;
+                    work::check()?;
                 }
             }
         }

@@ -20,6 +20,7 @@ use crate::trace::batch::{MAX_ROWS, check_rows};
 use crate::trace::clock::Clock;
 use crate::trace::merge::Merge;
 use crate::trace::piece::{Piece, Sink};
+use crate::work;
 use lay::Layer;
 pub use marks::Incast;
 use marks::Marks;
@@ -204,7 +205,7 @@ impl Model for ArrivalModel {
         let mut layer = Layer::new(block, self.schema.steps_per_slot, per_host * block as f64);
         let mut merge = (settings.senders() > 1).then(|| Merge::new(self.schema, span.length()));
         for (host, (model, states)) in (0..).zip(self.volumes.hosts.with_states(states)) {
-            sink.check_cancelled()?;
+            work::check()?;
             let mut volume = volume::values(model, blocks, states)?;
             volume.iter_mut().zip(&factors).for_each(|(value, factor)| *value *= scale * factor);
             match &mut merge {

@@ -71,6 +71,7 @@ impl Volumes {
         let mut build =
             |host| shape.build(&Context { key: key(host), capacity: None, depth: 0, ..*context });
         let mut models = vec![build(0)?];
+        // Even hosts that share their tables each have a model.
         context.count_built(hosts as usize / 256)?;
         for host in 1..hosts {
             let model = match models[0].with_key(key(host)) {

@@ -18,6 +18,7 @@ use crate::trace::chunk::MAX_PAIRS;
 use crate::trace::clock::Clock;
 use crate::trace::packets::aal5_cells;
 use crate::trace::piece::{Piece, Sink};
+use crate::work;
 pub use sizes::Sizes;
 
 /// The preamble and the gap between frames, in bytes.
@@ -76,8 +77,7 @@ pub fn build(spec: &mut proto::Ethernet, context: &Context) -> Result<Box<dyn Mo
         spec.total_length = spec.total_length.or(context.end);
         searched = check::optional("total_length", spec.total_length, 1024..=1 << 24)?;
         if let (Some(length), Some(_), None) = (searched, context.end, spec.sub_stream) {
-            let measure =
-                |sub_stream| measured_hurst(&filter_bank(sub_stream)?, &sizes, length, context);
+            let measure = |sub_stream| measured_hurst(&filter_bank(sub_stream)?, &sizes, length);
             spec.sub_stream = Some(search(process.hurst, tolerance, length, context, measure)?);
         }
     } else if let Some(length) = spec.total_length {
@@ -104,18 +104,14 @@ pub fn build(spec: &mut proto::Ethernet, context: &Context) -> Result<Box<dyn Mo
     };
     let (filter_bank, searched) =
         (filter_bank(spec.sub_stream())?, spec.hurst_tolerance.map(|_| searched.unwrap_or(1)));
+    context.take(filter_bank.footprint())?;
     Ok(Box::new(Ethernet { process, filter_bank, sizes, mean, variance, schema, searched }))
 }
 
-fn measured_hurst(
-    filter_bank: &FilterBank,
-    sizes: &Sizes,
-    length: u64,
-    context: &Context,
-) -> Result<f64> {
-    let (mut reader, mut blocks) = (filter_bank.reader(), BlockVariances::default());
+fn measured_hurst(filter_bank: &FilterBank, sizes: &Sizes, length: u64) -> Result<f64> {
+    let (mut reader, mut blocks) = (filter_bank.reader()?, BlockVariances::default());
     for piece in Span::new(0, length).tiles(1 << 16) {
-        (context.check_cancelled)()?;
+        work::check()?;
         let mut values = reader.read(piece);
         sizes.apply(&mut values);
         blocks.add(&values);
@@ -170,7 +166,7 @@ impl Model for Ethernet {
 
     fn render(&self, span: Span, _: Entry<'_>, sink: &mut dyn Sink) -> Result<()> {
         let (mut reader, mut batch, gap) =
-            (self.filter_bank.reader(), Batch::default(), self.schema.steps_per_slot);
+            (self.filter_bank.reader()?, Batch::default(), self.schema.steps_per_slot);
         let longest = (MAX_PAIRS as u64).min(u64::MAX / gap).min(span.length());
         batch.offers.extend((0..longest).map(|frame| frame * gap));
         span.tiles(longest).try_for_each(|piece| {

@@ -5,10 +5,8 @@ pub mod filter_bank;
 pub mod process;
 mod whole;
 
-use std::sync::{Arc, Mutex};
-
 use super::marginal::{Attenuation, Marginal};
-use super::{Context, Cost, Entry, Model, Theory, Values, Whole};
+use super::{Context, Cost, Entry, Footprint, Model, Theory, Values, Whole};
 use crate::check::{self, Plain, between};
 use crate::error::{Error, Result};
 use crate::proto::{self, Method};
@@ -16,6 +14,7 @@ use crate::random::Key;
 use crate::trace::Span;
 use crate::trace::chunk::MAX_VALUES;
 use crate::trace::piece::{Piece, Sink};
+use crate::work::Lazy;
 pub use arma::Arma;
 use filter_bank::FilterBank;
 pub use process::Process;
@@ -40,7 +39,7 @@ enum Sampler {
         method: Method,
         length: u64,
         key: Key,
-        samples: Mutex<Option<Arc<Vec<f64>>>>,
+        samples: Lazy<Vec<f64>>,
     },
 }
 
@@ -60,6 +59,7 @@ pub fn build(
     settings: Settings<'_>,
     context: &Context,
 ) -> Result<Box<dyn Model>> {
+    context.take(process.footprint())?;
     let scale = match (settings.marginal, *settings.mean, *settings.std_dev) {
         (None, ..) => Scale::Linear {
             mean: check::or_default("mean", settings.mean, 0.0, -1e100..=1e100)?,
@@ -92,7 +92,9 @@ pub fn build(
             ));
         }
         (Method::Cascade, None) => {
-            Sampler::FilterBank(Box::new(FilterBank::new(&process, context.key)?))
+            let filter_bank = FilterBank::new(&process, context.key)?;
+            context.take(filter_bank.footprint())?;
+            Sampler::FilterBank(Box::new(filter_bank))
         }
         (method, given) => {
             *settings.total_length = given.or(context.end);
@@ -103,7 +105,9 @@ pub fn build(
                 );
                 return Err(Error::range("total_length", length, allowed));
             }
-            Sampler::Whole { method, length, key: context.key, samples: Mutex::default() }
+            let setup = whole::nanoseconds(&process, method, length);
+            context.take(Footprint { setup, ..Footprint::default() })?;
+            Sampler::Whole { method, length, key: context.key, samples: Lazy::default() }
         }
     };
     Ok(Box::new(Gaussian { process, sampler, scale }))
@@ -152,23 +156,13 @@ impl Model for Gaussian {
         let mut pieces = span.tiles(MAX_VALUES as u64);
         match &self.sampler {
             Sampler::FilterBank(filter_bank) => {
-                let mut reader = filter_bank.reader();
+                let mut reader = filter_bank.reader()?;
                 pieces.try_for_each(|piece| self.deliver(reader.read(piece), sink))
             }
             Sampler::Whole { method, length, key, samples } => {
-                let mut made =
-                    samples.lock().map_err(|_| Error::Failed("making the trace failed".into()))?;
-                if made.is_none() {
-                    *made = Some(Arc::new(whole::sample(
-                        &self.process,
-                        *method,
-                        *length as usize,
-                        *key,
-                        sink,
-                    )?));
-                }
-                let all = made.clone().unwrap_or_default();
-                drop(made);
+                let all = samples.get_or_make(|| {
+                    whole::sample(&self.process, *method, *length as usize, *key)
+                })?;
                 pieces.try_for_each(|piece| {
                     self.deliver(all[piece.start as usize..piece.end as usize].to_vec(), sink)
                 })

@@ -4,6 +4,7 @@ use std::f64::consts::PI;
 
 use super::arma::Arma;
 use crate::error::Result;
+use crate::model::Footprint;
 use crate::model::theory::named;
 use crate::numeric::fft::{Complex, convolve};
 use crate::numeric::fgn;
@@ -28,12 +29,6 @@ pub struct Process {
     fgn_spectrum: Box<fgn::Spectrum>,
 }
 
-impl PartialEq for Process {
-    fn eq(&self, other: &Self) -> bool {
-        self.hurst == other.hurst && self.arma() == other.arma()
-    }
-}
-
 /// The autocorrelation of FARIMA(0, d, 0) from lag `-before` to lag `last`.
 fn fractional(d: f64, before: usize, last: usize) -> Vec<f64> {
     let mut r = vec![1.0];
@@ -50,6 +45,23 @@ fn spectrum(hurst: f64) -> Box<fgn::Spectrum> {
 impl Process {
     pub fn fgn(hurst: f64) -> Self {
         Self { hurst, kind: Kind::Fgn, fgn_spectrum: spectrum(hurst) }
+    }
+
+    /// What tells it from any other process.
+    pub fn cache_key(&self) -> Vec<u8> {
+        let arma = self.arma().into_iter();
+        let coefficients =
+            arma.flat_map(|arma| [&[arma.ar.len() as f64][..], &arma.ar, &arma.ma].concat());
+        [self.hurst].into_iter().chain(coefficients).flat_map(f64::to_le_bytes).collect()
+    }
+
+    /// The memory that it holds, and a bound on what its autocorrelation takes beyond its lags.
+    pub fn footprint(&self) -> Footprint {
+        let tables = match &self.kind {
+            Kind::Fgn => 0,
+            Kind::Farima { short, .. } => 8 * short.capacity() as u64,
+        };
+        Footprint { scratch: 16 * tables, ..Footprint::of_tables(tables) }
     }
 
     pub fn farima(hurst: f64, ar: &[f64], ma: &[f64]) -> Result<Self> {

@@ -6,18 +6,19 @@ use std::sync::Arc;
 use realfft::{ComplexToReal, RealFftPlanner};
 
 use super::Process;
-use crate::cache::LruCache;
+use crate::cache;
 use crate::error::{Error, Result};
 use crate::numeric::fft::{Complex, smooth_length};
 use crate::numeric::levinson::{Levinson, dot};
+use crate::numeric::steps::{self, Step};
 use crate::proto::Method;
 use crate::random::{Key, normal};
-use crate::trace::piece::Sink;
+use crate::work;
 
 /// An invalid circulant embedding is doubled up to this half-length.
 const LONGEST_DOUBLED: usize = 1 << 22;
-/// The memory that recent spectra and their plans may keep.
-const CACHE_BYTES: usize = 640 << 20;
+/// Values between looks at whether the work is still wanted.
+const STRIDE: usize = 1 << 14;
 
 pub fn longest(method: Method) -> u64 {
     if method == Method::Hosking { 1 << 17 } else { 1 << 26 }
@@ -28,26 +29,34 @@ pub fn peak_bytes(process: &Process, method: Method, length: u64) -> u64 {
     88 * if may_double { length.max(LONGEST_DOUBLED as u64) } else { length }
 }
 
-pub fn sample(
-    process: &Process,
-    method: Method,
-    length: usize,
-    key: Key,
-    sink: &dyn Sink,
-) -> Result<Vec<f64>> {
+/// About how long making the trace takes, if its spectrum is not yet known.
+pub fn nanoseconds(process: &Process, method: Method, length: u64) -> f64 {
+    let length = length as f64;
+    match method {
+        Method::Hosking => 0.75 * length * length,
+        Method::Paxson => length * (100.0 + 3.0 * length.log2()),
+        // An embedding is doubled until it holds the short memory.
+        _ => {
+            let length = length.max(process.footprint().tables as f64 / 8.0);
+            length * (80.0 + 8.0 * length.log2())
+        }
+    }
+}
+
+pub fn sample(process: &Process, method: Method, length: usize, key: Key) -> Result<Vec<f64>> {
     if method == Method::Hosking {
-        return hosking(process, length, key, sink);
+        return hosking(process, length, key);
     }
     let circulant = Circulant::cached(process, method, length)?;
-    sink.check_cancelled()?;
-    let mut samples = circulant.sample(key);
+    work::check()?;
+    let mut samples = circulant.sample(key)?;
     samples.truncate(length);
     samples.shrink_to_fit();
     Ok(samples)
 }
 
 /// Draws each value from its distribution given all before it. A longer trace begins with the shorter one.
-fn hosking(process: &Process, length: usize, key: Key, sink: &dyn Sink) -> Result<Vec<f64>> {
+fn hosking(process: &Process, length: usize, key: Key) -> Result<Vec<f64>> {
     let (r, mut values) = (process.autocorrelation(length - 1), normal::series(key, 0, length));
     let mut levinson = Levinson::new(&r);
     for next in 1..length {
@@ -58,7 +67,7 @@ fn hosking(process: &Process, length: usize, key: Key, sink: &dyn Sink) -> Resul
             ));
         }
         values[next] = dot(levinson.weights(), &values) + levinson.variance.sqrt() * values[next];
-        sink.check_cancelled()?;
+        work::check()?;
     }
     Ok(values)
 }
@@ -72,17 +81,13 @@ struct Circulant {
 
 impl Circulant {
     fn cached(process: &Process, method: Method, length: usize) -> Result<Arc<Self>> {
-        static CACHE: LruCache<(Process, Method, usize), Circulant> = LruCache::new(8);
-        let make = || {
-            if method == Method::Paxson {
-                Ok(Self::paxson(process, length))
-            } else {
-                Self::embed(process, length)
-            }
-        };
-        let made = CACHE.get_or_make(&(process.clone(), method, length), make);
-        CACHE.trim(CACHE_BYTES, |circulant| 32 * circulant.amplitudes.len());
-        made
+        let key = [&process.cache_key()[..], &[method as u8], &length.to_le_bytes()].concat();
+        cache::shared(&key, || {
+            let make = if method == Method::Paxson { Self::paxson } else { Self::embed };
+            let circulant = make(process, length)?;
+            let bytes = 40 * circulant.amplitudes.len() as u64;
+            Ok((circulant, bytes))
+        })
     }
 
     /// From the variance of each coefficient, which together make a variance of `total`.
@@ -99,11 +104,10 @@ impl Circulant {
     fn embed(process: &Process, length: usize) -> Result<Self> {
         let mut half = smooth_length(length - 1);
         loop {
-            let transform = RealFftPlanner::new().plan_fft_inverse(2 * half);
-            let mut eigenvalues = invert(
-                &*transform,
-                process.autocorrelation(half).into_iter().map(Complex::from).collect(),
-            );
+            let transform = plan(2 * half)?;
+            let r = process.autocorrelation(half);
+            work::check()?;
+            let mut eigenvalues = invert(&*transform, r.into_iter().map(Complex::from).collect())?;
             eigenvalues.truncate(half + 1);
             eigenvalues.shrink_to_fit();
             // Only what rounding can explain is set to zero: together under 1e-12 of the variance.
@@ -122,7 +126,7 @@ impl Circulant {
     }
 
     /// Paxson: the spectrum at the trace's own frequencies, with no mean, scaled to unit variance.
-    fn paxson(process: &Process, length: usize) -> Self {
+    fn paxson(process: &Process, length: usize) -> Result<Self> {
         let half = smooth_length(length.div_ceil(2).max(2));
         let density = |index: usize| {
             if index == 0 {
@@ -131,15 +135,21 @@ impl Circulant {
                 process.response(TAU * index as f64 / (2 * half) as f64).norm_sqr()
             }
         };
-        let variances: Vec<f64> = (0..=half).map(density).collect();
+        let mut variances = Vec::with_capacity(half + 1);
+        for first in (0..=half).step_by(STRIDE) {
+            work::check()?;
+            variances.extend((first..=half).take(STRIDE).map(density));
+        }
+        steps::count(Step::Entry, 4 * half);
         let total = 2.0 * variances.iter().sum::<f64>() - variances[half];
-        Self::new(variances, total, RealFftPlanner::new().plan_fft_inverse(2 * half))
+        Ok(Self::new(variances, total, plan(2 * half)?))
     }
 
-    fn sample(&self, key: Key) -> Vec<f64> {
+    fn sample(&self, key: Key) -> Result<Vec<f64>> {
         let (mut coefficients, mut pairs) =
             (Vec::with_capacity(self.amplitudes.len()), [[0.0; 2]; 1024]);
         for amplitudes in self.amplitudes.chunks(pairs.len()) {
+            work::check()?;
             normal::fill_pairs(key, 0, coefficients.len() as u64, &mut pairs[..amplitudes.len()]);
             coefficients.extend(
                 amplitudes
@@ -154,12 +164,20 @@ impl Circulant {
     }
 }
 
-fn invert(transform: &dyn ComplexToReal<f64>, mut coefficients: Vec<Complex>) -> Vec<f64> {
+fn plan(length: usize) -> Result<Arc<dyn ComplexToReal<f64>>> {
+    steps::count(Step::Entry, length / 2);
+    let transform = RealFftPlanner::new().plan_fft_inverse(length);
+    work::check().map(|()| transform)
+}
+
+fn invert(transform: &dyn ComplexToReal<f64>, mut coefficients: Vec<Complex>) -> Result<Vec<f64>> {
+    work::check()?;
+    steps::count_transform(coefficients.len());
     let mut values = transform.make_output_vec();
     transform
         .process(&mut coefficients, &mut values)
         .expect("the lengths match and the end coefficients are real");
-    values
+    work::check().map(|()| values)
 }
 
 #[cfg(test)]
@@ -176,6 +194,7 @@ mod tests {
             &*circulant.transform,
             circulant.amplitudes.iter().enumerate().map(variance).collect(),
         )
+        .unwrap()
     }
 
     #[test]

@@ -9,7 +9,7 @@ mod bands;
 
 use super::bursts::Bursts;
 use super::theory::{named, variance_of_mean};
-use super::{Cost, Entry, Model, Theory, Values};
+use super::{Context, Cost, Entry, Footprint, Model, Theory, Values};
 use crate::error::Result;
 use crate::numeric::simd::kernel;
 use crate::random::Key;
@@ -18,6 +18,7 @@ use crate::random::poisson::PoissonSeries;
 use crate::trace::Span;
 use crate::trace::chunk::MAX_PAIRS;
 use crate::trace::piece::{LONGEST_TILE, Piece, Sink, burst};
+use crate::work::{self, Lazy};
 use bands::Bands;
 
 /// The mean count from which a duration gets a table: the cost of a table draw over that of a
@@ -26,14 +27,18 @@ const TABLE_FROM: f64 = 0.1;
 /// Slots drawn from one table before turning to the next, few enough to stay in the first cache.
 const TABLE_TILE: usize = 4096;
 const TILE_BURSTS: f64 = 28_000.0;
+/// Nanoseconds to make a byte of tables.
+const SETUP_PER_BYTE: f64 = 2.0;
 
 pub struct HoldingTimes {
     /// Arrivals per slot.
     rate: f64,
     /// The distribution of a holding time; `None` if each lasts one slot.
     distribution: Option<HeavyTail>,
-    /// The counts of each tabled duration, in increasing order.
-    tables: Vec<(usize, PoissonSeries)>,
+    /// Each tabled duration with its mean count, in increasing order, and the draws of those counts.
+    tabled: Vec<(usize, f64)>,
+    tables: Lazy<Vec<PoissonSeries>>,
+    key: Key,
     bands: Bands,
 }
 
@@ -47,15 +52,26 @@ fn last_common(rate: f64, distribution: &HeavyTail, threshold: f64) -> u64 {
 }
 
 impl HoldingTimes {
-    pub fn new(rate: f64, distribution: Option<HeavyTail>, key: Key) -> Self {
-        let table = |(duration, mean): (u64, f64)| {
-            (duration as usize, PoissonSeries::new(mean, key.child(0).child(duration)))
-        };
+    pub fn new(rate: f64, distribution: Option<HeavyTail>, context: &Context) -> Result<Self> {
+        let (tabled, bands) = Self::split(rate, distribution, context.key.child(1));
+        let later_tables: u64 = tabled.iter().map(|&(_, mean)| PoissonSeries::bytes(mean)).sum();
+        context.take(Footprint {
+            tables: 32 * tabled.len() as u64,
+            later_tables,
+            setup: SETUP_PER_BYTE * later_tables as f64,
+            // Where there are no tables, the stays in progress are listed and sorted.
+            scratch: if tabled.is_empty() { 48 * bands.present as u64 } else { 0 },
+        })?;
+        let key = context.key.child(0);
+        Ok(Self { rate, distribution, tabled, tables: Lazy::default(), key, bands })
+    }
+
+    /// The durations that get a table, and the bands for the rest.
+    fn split(rate: f64, distribution: Option<HeavyTail>, key: Key) -> (Vec<(usize, f64)>, Bands) {
         let Some(distribution) = distribution else {
-            let tables = Vec::from_iter((rate > TABLE_FROM).then(|| table((1, rate))));
-            let bands =
-                Bands::of_single_slots(if tables.is_empty() { rate } else { 0.0 }, key.child(1));
-            return Self { rate, distribution, tables, bands };
+            let tabled = Vec::from_iter((rate > TABLE_FROM).then_some((1, rate)));
+            let bands = Bands::of_single_slots(if tabled.is_empty() { rate } else { 0.0 }, key);
+            return (tabled, bands);
         };
         // A holding time is floor(X + U). The tables take those with X below `last`, and the bands the rest.
         let last = last_common(rate, &distribution, TABLE_FROM);
@@ -67,23 +83,20 @@ impl HoldingTimes {
             }
         };
         let means = ((distribution.scale as u64).max(1)..=last)
-            .map(|k| (k, rate * (distribution.at_least(k) - beyond(k))));
-        let tables = means.filter(|&(_, mean)| mean > 0.0).map(table).collect();
-        Self {
-            rate,
-            distribution: Some(distribution),
-            tables,
-            bands: Bands::new(
-                rate,
-                &distribution,
-                distribution.scale.max(last as f64),
-                key.child(1),
-            ),
-        }
+            .map(|k| (k as usize, rate * (distribution.at_least(k) - beyond(k))));
+        let bands = Bands::new(rate, &distribution, distribution.scale.max(last as f64), key);
+        (means.filter(|&(_, mean)| mean > 0.0).collect(), bands)
+    }
+
+    fn tables(&self) -> Result<&Vec<PoissonSeries>> {
+        let table = |&(duration, mean): &(usize, f64)| {
+            work::check().map(|()| PoissonSeries::new(mean, self.key.child(duration as u64)))
+        };
+        self.tables.get_or_make(|| self.tabled.iter().map(table).collect())
     }
 
     fn longest_table(&self) -> usize {
-        self.tables.last().map_or(0, |table| table.0)
+        self.tabled.last().map_or(0, |table| table.0)
     }
 
     /// Each tile looks again at the holding times in progress, so it must hold enough new ones to pay for that.
@@ -92,9 +105,9 @@ impl HoldingTimes {
     }
 
     pub fn cost(&self) -> Cost {
-        let (tables, revisit) = (self.tables.len() as f64, 4000.0 + 20.0 * self.bands.present);
+        let (tables, revisit) = (self.tabled.len() as f64, 4000.0 + 20.0 * self.bands.present);
         let changes = 2.0 * self.rate;
-        if self.tables.is_empty() {
+        if self.tabled.is_empty() {
             let per_slot = 14.0 * self.rate + revisit / self.tile_length() as f64;
             return Cost { per_slot, per_slice: revisit, changes, longest: u64::MAX };
         }
@@ -108,7 +121,7 @@ impl HoldingTimes {
     }
 
     pub fn render(&self, span: Span, sink: &mut dyn Sink) -> Result<()> {
-        if self.tables.is_empty() {
+        if self.tabled.is_empty() {
             self.render_bursts(span, sink)
         } else {
             self.render_counts(span, sink)
@@ -130,6 +143,7 @@ impl HoldingTimes {
                 bursts.truncate(count);
             });
             sink.take(Piece::Bursts { length: tile.length(), bursts: &[&bursts] })?;
+            work::check()?;
         }
         Ok(())
     }
@@ -140,12 +154,13 @@ impl HoldingTimes {
         let (lead, length) = ((span.start as i64 - first) as usize, span.length() as usize);
         let mut steps = vec![0u32; lead + length + self.longest_table() + 8];
         let mut blocks = [[0; 2]; TABLE_TILE / 8];
+        let tables = self.tabled.iter().map(|&(duration, _)| duration).zip(self.tables()?);
         for from in (0..lead + length).step_by(TABLE_TILE) {
             let blocks = &mut blocks[..TABLE_TILE.min(lead + length - from).div_ceil(8)];
-            for (duration, table) in &self.tables {
-                mark(&mut steps[from..], table.fill(first + from as i64, blocks), *duration);
+            for (duration, table) in tables.clone() {
+                mark(&mut steps[from..], table.fill(first + from as i64, blocks), duration);
             }
-            sink.check_cancelled()?;
+            work::check()?;
         }
         let within = &mut steps[lead..];
         self.bands.visit(span, 1, |starts, ends| {
@@ -156,10 +171,8 @@ impl HoldingTimes {
         });
 
         let constant = self.bands.eternal
-            + self
-                .tables
-                .iter()
-                .map(|(duration, table)| *duration as u64 * table.distribution.least)
+            + tables
+                .map(|(duration, table)| duration as u64 * table.distribution.least)
                 .sum::<u64>();
         let mut level =
             steps[..lead].iter().fold(constant as u32, |level, &step| level.wrapping_add(step));
@@ -244,7 +257,7 @@ impl Theory for HoldingTimes {
             ("shape", distribution.shape),
             ("m", distribution.paper_m()),
             ("tabled_durations", self.longest_table() as f64),
-            ("draws_per_slot", self.tables.len() as f64 + self.bands.rate),
+            ("draws_per_slot", self.tabled.len() as f64 + self.bands.rate),
             ("paper_k", paper_k as f64),
             ("paper_n", (paper_k + 1) as f64 + self.rate * distribution.at_least(paper_k + 1)),
         ])

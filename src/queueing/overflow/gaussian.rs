@@ -5,20 +5,22 @@
 //! are the same for every replication, so they are found once and applied to many as a matrix product.
 
 use std::ops::{Range, RangeInclusive};
-use std::sync::OnceLock;
 
 use super::conditioned::Crossings;
 use super::{Conditioned, Event, Sampler};
 use crate::check::{self, between};
 use crate::error::{Error, Result};
+use crate::model::Footprint;
 use crate::model::gaussian::Process;
 use crate::numeric::levinson::Levinson;
 use crate::numeric::simd::kernel;
 use crate::numeric::solve::minimum;
 use crate::numeric::special::normal_tail;
+use crate::numeric::steps::{self, Step};
 use crate::proto::EstimateOverflowRequest;
 use crate::random::key::uniform;
 use crate::random::{Key, normal};
+use crate::work::{self, Lazy};
 
 /// The longest horizon. Its weights take 256 MiB.
 pub const LONGEST: u64 = 8192;
@@ -35,7 +37,7 @@ pub struct Shifted {
     covariance: Vec<f64>,
     /// The standard deviation of the sum of each number of slots, from one.
     std_devs: Vec<f64>,
-    predictor: OnceLock<Option<Predictor>>,
+    predictor: Lazy<Predictor>,
     /// For sources with a negative correlation at some lag.
     crossings: Option<Crossings>,
 }
@@ -48,12 +50,16 @@ struct Predictor {
 }
 
 impl Predictor {
-    fn new(covariance: &[f64]) -> Option<Self> {
+    fn new(covariance: &[f64]) -> Result<Self> {
         let (mut levinson, mut groups, mut slots) =
             (Levinson::new(covariance), Vec::<Vec<_>>::new(), Vec::new());
         for slot in 0..covariance.len() {
+            work::check()?;
             if slot > 0 && !levinson.advance() {
-                return None;
+                return Err(Error::invalid(
+                    "hurst",
+                    "the sources are all but predictable, so Hosking's recursion breaks down",
+                ));
             } else if slot % ROWS == 0 {
                 groups.push(vec![[0.0; ROWS]; slot + ROWS]);
             }
@@ -64,13 +70,15 @@ impl Predictor {
             let std_dev = levinson.variance.sqrt();
             slots.push([std_dev, (1.0 - levinson.weights().iter().sum::<f64>()) / std_dev]);
         }
-        Some(Self { groups, slots })
+        Ok(Self { groups, slots })
     }
 }
 
 kernel! {
     /// The predictions of `ROWS` slots in every lane, from the slots in `past`.
     fn predict(weights: &[[f64; ROWS]], past: &[[f64; LANES]]) -> [[f64; LANES]; ROWS] {
+        // Each value is read once for all rows, which makes these a quarter as slow as others.
+        steps::count(Step::MultiplyAdd, ROWS * LANES * past.len() / 4);
         let mut predictions = [[0.0; LANES]; ROWS];
         for part in 0..LANES / WIDTH {
             let mut sums = [[0.0; WIDTH]; ROWS];
@@ -101,11 +109,12 @@ impl Shifted {
         let is_farima = request.farima || request.ar.len() + request.ma.len() > 0;
         let process = |&hurst| {
             let hurst = check::within("hurst", hurst, between(0.0, 1.0))?;
-            if is_farima {
-                Process::farima(hurst, &request.ar, &request.ma)
+            let process = if is_farima {
+                Process::farima(hurst, &request.ar, &request.ma)?
             } else {
-                Ok(Process::fgn(hurst))
-            }
+                Process::fgn(hurst)
+            };
+            work::check().and_then(|()| work::reserve(process.footprint().tables)).map(|()| process)
         };
         let processes: Vec<Process> = request.hurst.iter().map(process).collect::<Result<_>>()?;
         let repeats =
@@ -130,7 +139,7 @@ impl Shifted {
             repeats,
             covariance,
             std_devs,
-            predictor: OnceLock::new(),
+            predictor: Lazy::default(),
             crossings,
         })
     }
@@ -145,13 +154,7 @@ impl Shifted {
     }
 
     fn predictor(&self) -> Result<&Predictor> {
-        let predictor = self.predictor.get_or_init(|| Predictor::new(&self.covariance)).as_ref();
-        predictor.ok_or_else(|| {
-            Error::invalid(
-                "hurst",
-                "the sources are all but predictable, so Hosking's recursion breaks down",
-            )
-        })
+        self.predictor.get_or_make(|| Predictor::new(&self.covariance))
     }
 
     /// Runs the replications of one group of lanes, and gives each one's crossing of `buffer`.
@@ -217,6 +220,17 @@ impl Sampler for Shifted {
         slots * (8.0 + 0.04 * slots)
     }
 
+    fn footprint(&self) -> Footprint {
+        let slots = self.covariance.len() as u64;
+        let own = Footprint {
+            tables: 32 * slots,
+            later_tables: (4 * slots + 128) * slots,
+            setup: 2.0 * (slots * slots) as f64,
+            scratch: 256 * slots,
+        };
+        self.processes.iter().map(Process::footprint).fold(own, Footprint::and)
+    }
+
     fn conditioned(&self) -> Option<&dyn Conditioned> {
         self.crossings.as_ref().map(|_| self as _)
     }
@@ -252,6 +266,7 @@ impl Sampler for Shifted {
         let predictor = self.predictor()?;
         let mut paths = crate::numeric::fft::Aligned::zeros(self.covariance.len() * LANES / 2);
         for group in replications.start / super::LANES..replications.end.div_ceil(super::LANES) {
+            work::check()?;
             let crossings = (group * super::LANES..).zip(self.run_lanes(
                 predictor,
                 key,
@@ -279,6 +294,7 @@ impl Conditioned for Shifted {
             (self.predictor()?, self.crossings.as_ref().expect("it is offered only then"));
         let mut paths = vec![[0.0; LANES]; self.covariance.len()];
         for group in replications.start / super::LANES..replications.end.div_ceil(super::LANES) {
+            work::check()?;
             self.run_lanes(predictor, key, [-self.event.service, f64::INFINITY], group, &mut paths);
             for (lane, number) in (0..LANES)
                 .zip(group * super::LANES..)

@@ -18,6 +18,7 @@ use crate::proto;
 use crate::random::Key;
 use crate::random::binomial::Binomial;
 use crate::random::key::Draws;
+use crate::work;
 
 const STEEPEST: f64 = 50.0;
 
@@ -150,6 +151,7 @@ impl Sampler for Tilted {
             place.1
         };
         for number in replications.filter(|_| !self.is_impossible()) {
+            work::check()?;
             let (mut draws, mut cells) = (Draws::new(key, number), 0);
             let mut on = Binomial::new(sources, (on_share * twisted.favour / mean_favour).min(1.0))
                 .draw(&mut draws);

@@ -12,9 +12,12 @@ pub mod results;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::cache::LruCache;
+use prost::Message;
+
+use crate::cache;
 use crate::check::{self, Plain, above, rounded};
 use crate::error::{Error, Result};
+use crate::model::Footprint;
 use crate::proto::{Batch, BatchTally, EstimateOverflowRequest};
 use crate::random::Key;
 
@@ -40,6 +43,10 @@ trait Sampler: Send + Sync {
 
     /// Nanoseconds for a replication.
     fn cost(&self) -> f64;
+
+    fn footprint(&self) -> Footprint {
+        Footprint::of_tables(16 << 10)
+    }
 
     /// About the logarithm of the answer. Weights are held relative to it, so their squares do not underflow.
     fn log_scale(&self) -> f64;
@@ -143,12 +150,17 @@ impl Query {
         Ok(Self { request, event, sampler, shift, replications })
     }
 
+    /// The estimated CPU time for so many replications of each shift.
+    pub fn nanoseconds(&self, replications: u64) -> f64 {
+        let paths = replications as f64 * (1 + self.sweep().len()) as f64;
+        self.footprint().setup + paths * self.sampler.cost()
+    }
+
     /// Fits the query within a limit on work. The default cap of a run to a relative error
     /// is lowered to fit; a number that was asked for is refused.
     pub fn within(mut self, work: Duration) -> Result<Self> {
-        let affordable = (work.as_secs_f64() * 1e9
-            / self.sampler.cost()
-            / (1 + self.sweep().len()) as f64) as u64;
+        let (setup, each) = (self.nanoseconds(0), self.nanoseconds(1) - self.nanoseconds(0));
+        let affordable = ((work.as_secs_f64() * 1e9 - setup) / each) as u64;
         if self.request.replications.is_none() && self.target().is_some() {
             self.replications = self.replications.min(affordable.max(2));
         }
@@ -170,9 +182,19 @@ impl Query {
         self.request.relative_error
     }
 
-    /// The memory that sampling takes on each machine.
-    pub fn peak_bytes(&self) -> u64 {
-        if self.request.markov.is_some() { 0 } else { 4 * self.event.horizon.pow(2) }
+    /// What sampling takes on each machine.
+    pub fn footprint(&self) -> Footprint {
+        self.sampler.footprint()
+    }
+
+    /// The query that a batch belongs to. All its batches in a process share its weights.
+    pub fn of(batch: &Batch) -> Result<Arc<Self>> {
+        let request = batch.question.clone().unwrap_or_default();
+        cache::shared(&request.encode_to_vec(), || {
+            let query = Self::new(request)?;
+            let bytes = query.footprint().held();
+            Ok((query, bytes))
+        })
     }
 
     pub fn uses_fft(&self) -> bool {
@@ -204,9 +226,7 @@ impl Query {
 }
 
 pub(super) fn run(batch: &Batch) -> Result<BatchTally> {
-    static CACHE: LruCache<EstimateOverflowRequest, Query> = LruCache::new(4);
-    let request = batch.question.clone().unwrap_or_default();
-    let query: Arc<Query> = CACHE.get_or_make(&request, || Query::new(request.clone()))?;
+    let query = Query::of(batch)?;
     let (first, count) = (
         check::within("first", batch.first, ..=1 << 40)?,
         check::within("count", batch.count, 1..=query.batch_size())?,
@@ -229,7 +249,7 @@ pub(super) fn run(batch: &Batch) -> Result<BatchTally> {
         tally.step_squares[step] += weight * weight;
     };
     let shift = check::within("shift", batch.shift, query.sampler.shifts())?;
-    let (key, replications) = (Key::new(request.seed, 0), first..first + count);
+    let (key, replications) = (Key::new(query.request.seed, 0), first..first + count);
     match query.sampler.conditioned().filter(|_| batch.is_conditioned) {
         Some(sampler) => sampler.replicate(key, replications, &mut hit)?,
         None => query.sampler.replicate(key, shift, replications, &mut hit)?,

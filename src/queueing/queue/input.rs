@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::traffic;
 use crate::check::{self, rounded};
 use crate::error::{Error, Result};
 use crate::model::registry;
@@ -26,6 +27,10 @@ pub struct Needs {
     /// The memory of one run's whole traces. Such runs stay on the coordinator, in one segment.
     pub whole_bytes: u64,
     pub uses_fft: bool,
+    /// Nanoseconds to make a run's tables and whole traces.
+    pub setup: f64,
+    /// The memory that its models take while a segment runs.
+    pub working_bytes: u64,
 }
 
 /// Builds a model's offered traffic, which for packets is what their line sends, and adds what it needs to `needs`.
@@ -66,6 +71,8 @@ pub fn offered(spec: &Spec, length: u64, work: Duration, needs: &mut Needs) -> R
         )?,
         whole_bytes: needs.whole_bytes + generator.whole_bytes(),
         uses_fft: needs.uses_fft || generator.model.uses_fft(),
+        setup: needs.setup + generator.footprint.setup,
+        working_bytes: needs.working_bytes + traffic::working_bytes(&generator, length),
     };
     Ok(generator)
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::circuit::LONGEST_WAIT;
 use super::input::{Input, Needs, offered};
 use super::limit::Limit;
-use super::segment::{BLOCKS, SAMPLES};
+use super::segment::{self, BLOCKS, QUEUE_BYTES, SAMPLES};
 use super::strata::Strata;
 use super::target::{PASSES, RATES, Search, Unknown};
 use super::trust;
@@ -66,7 +66,7 @@ impl Plan {
             hops: hops(&setup, input.length, work, &mut input.needs)?,
             lose_before_service: setup.lose_before_service,
             is_in_real_units: input.is_timed() || setup.real_field().is_some(),
-            strata: trust::strata(&input, service).filter(|_| setup.hops.is_empty()),
+            strata: service.and_then(|service| trust::strata(&input, service)),
             delays: setup.delays,
             input,
             service,
@@ -78,7 +78,7 @@ impl Plan {
     }
 
     fn check(&self, work: Duration) -> Result<()> {
-        let Input { length, runs, mean, needs, .. } = self.input;
+        let Input { length, runs, mean, .. } = self.input;
         if self.target_loss.is_some()
             && ((self.buffers.is_empty() && !self.seeks_buffer) || mean <= 0.0)
         {
@@ -114,20 +114,42 @@ impl Plan {
                 ),
             ));
         }
+        check::affordable(format!("{runs} runs of {length} slots"), self.seconds(), work)
+    }
+
+    /// The estimated CPU time of all passes.
+    pub fn seconds(&self) -> f64 {
+        let Input { length, needs, .. } = self.input;
         let pass = |lanes| self.per_run() + length as f64 * (self.per_slot(lanes) + needs.slicing);
         let search = if self.target_loss.is_some() {
             PASSES as f64 * pass(RATES * self.buffers.len().max(1))
         } else {
             0.0
         };
-        let seconds =
-            f64::from(self.all_runs()) * (search + pass(8 + 2 * self.buffers.len())) / 1e9;
-        check::affordable(format!("{runs} runs of {length} slots"), seconds, work)
+
+        f64::from(self.most_runs()) * (search + pass(8 + 2 * self.buffers.len())) / 1e9
     }
 
     /// The runs that were asked for, and those with an added burst.
     pub fn all_runs(&self) -> u32 {
         self.input.runs + self.strata.as_ref().map_or(0, |strata| strata.extra_runs)
+    }
+
+    /// The most that there may be. A search for a service adds runs only if it comes near the mean.
+    fn most_runs(&self) -> u32 {
+        let is_sought = self.service.is_none() && self.target_loss.is_some();
+        let added = is_sought.then(|| trust::strata(&self.input, self.input.mean)).flatten();
+        added.map_or(self.all_runs(), |strata| self.input.runs + strata.extra_runs)
+    }
+
+    /// Gives the next passes the weighted runs that this `service` calls for, or none.
+    pub fn weigh_for(&mut self, service: f64) {
+        self.strata = trust::strata(&self.input, service);
+    }
+
+    /// Whether a queue with this service is measured by the weighted runs.
+    pub fn weighs(&self, service: f64) -> bool {
+        self.strata.as_ref().is_some_and(|strata| strata.overloads(service - self.input.mean))
     }
 
     /// The search for what meets the target loss, if there is one.
@@ -177,19 +199,32 @@ impl Plan {
         unbounded.chain(finite.iter().copied()).collect()
     }
 
-    /// The memory that the sums of a pass take.
-    pub fn totals_bytes(&self) -> u64 {
+    /// The most queues in a pass.
+    fn queues(&self) -> usize {
         let for_each_buffer = if self.target_loss.is_some() { RATES } else { 2 };
-        let queues =
-            (MARGINS.len() + 1 + for_each_buffer * self.buffers.len() + self.hops.len()) as u64;
-        u64::from(self.all_runs()) * (96 * queues + 32 * BLOCKS) + queues * (80 << 10)
+        MARGINS.len() + 1 + for_each_buffer * self.buffers.len() + self.hops.len()
+    }
+
+    /// The memory that a pass holds with so many runs `open`: its model, its sums, and their states.
+    pub fn held_bytes(&self, open: usize) -> u64 {
+        let (queues, Input { needs, generator, .. }) = (self.queues() as u64, &self.input);
+        let for_open_run = queues * QUEUE_BYTES + 48 * needs.sources as u64 + needs.whole_bytes;
+        generator.as_ref().map_or(0, |generator| generator.footprint.tables)
+            + u64::from(self.most_runs()) * (96 * queues + 32 * BLOCKS)
+            + queues * QUEUE_BYTES
+            + open.min(self.most_runs() as usize) as u64 * for_open_run
+    }
+
+    /// The memory that a segment takes while it runs.
+    pub fn working_bytes(&self) -> u64 {
+        self.input.needs.working_bytes + segment::working_bytes(self.queues())
     }
 
     /// Nanoseconds to build a run's models and start their sources.
     fn per_run(&self) -> f64 {
         let needs = &self.input.needs;
         let models = (1 + self.hops.len()) as f64 * if needs.uses_fft { 2e6 } else { 1e5 };
-        models + needs.per_slice + 60.0 * needs.sources as f64
+        models + needs.setup + needs.per_slice + 60.0 * needs.sources as f64
     }
 
     fn per_slot(&self, lanes: usize) -> f64 {

@@ -4,14 +4,14 @@ use super::circuit::{Fifo, LONGEST_WAIT, Moves};
 use super::lanes::Lanes;
 use super::packets::PacketLanes;
 use super::tail::{self, Tail};
-use super::traffic::{LONGEST_SLICE, Traffic};
-use crate::cancel::CancelCheck;
+use super::traffic::{self, LONGEST_SLICE, Traffic};
 use crate::check;
 use crate::error::{Error, Result};
 use crate::numeric::histogram::LogHistogram;
 use crate::proto::{Carry, Numbers, Parcels, Segment, SegmentTally, Spec};
 use crate::trace::arrivals::Measure;
 use crate::trace::{END_OF_TIME, Recording, Span};
+use crate::work;
 
 /// Slots that every lane is stepped through before the next.
 const TILE: u64 = 2048;
@@ -19,6 +19,14 @@ pub const MAX_LANES: usize = 1024;
 /// The maximum number of blocks in a run whose maxima are kept, and of occupancies that are sampled.
 pub const BLOCKS: u64 = 64;
 pub const SAMPLES: u64 = 256;
+
+/// The memory of one queue's sums and distributions.
+pub const QUEUE_BYTES: u64 = 80 << 10;
+
+/// The memory that a segment takes beside its models': its queues, and a slice of arrivals.
+pub fn working_bytes(queues: usize) -> u64 {
+    queues as u64 * QUEUE_BYTES + 8 * LONGEST_SLICE
+}
 
 fn check_segment(segment: &Segment, uploaded: &Recording) -> Result<Span> {
     let end = if segment.spec.is_some() { END_OF_TIME } else { uploaded.values.len() as u64 };
@@ -56,14 +64,9 @@ struct Simulation<'a> {
     slice_length: u64,
     tally: SegmentTally,
     carry: Carry,
-    check_cancelled: CancelCheck<'a>,
 }
 
-pub fn run(
-    segment: &Segment,
-    uploaded: &Recording,
-    check_cancelled: CancelCheck<'_>,
-) -> Result<SegmentTally> {
+pub fn run(segment: &Segment, uploaded: &Recording) -> Result<SegmentTally> {
     let (span, nothing) = (check_segment(segment, uploaded)?, Carry::default());
     let before = segment.carry.as_ref().unwrap_or(&nothing);
     let specs = [&segment.spec].into_iter().chain(segment.hops.iter().map(|hop| &hop.cross));
@@ -73,8 +76,11 @@ pub fn run(
             .transpose()
     };
     let traffic: Vec<Option<Traffic>> = specs.enumerate().map(open).collect::<Result<_>>()?;
-    let slice_length =
-        traffic.iter().flatten().map(Traffic::slice_length).fold(LONGEST_SLICE, u64::min);
+    let slice_length = traffic
+        .iter()
+        .flatten()
+        .map(|read| traffic::slice_length(&read.generator))
+        .fold(LONGEST_SLICE, u64::min);
     let tally = SegmentTally {
         samples: vec![Numbers::default(); segment.lanes.len()],
         bursts: count_bursts(segment, traffic[0].as_ref())?,
@@ -89,7 +95,6 @@ pub fn run(
         slice_length,
         tally,
         carry: Carry::default(),
-        check_cancelled,
     };
     let mut tail = Tail::new(segment.block, span.start);
     match (segment.slot_ns > 0.0, segment.hops.is_empty()) {
@@ -145,7 +150,7 @@ fn sample(samples: &mut [Numbers], occupancies: impl Iterator<Item = f64>) {
 
 impl Simulation<'_> {
     fn arrivals(&mut self, slice: Span) -> Result<Vec<f64>> {
-        (self.check_cancelled)()?;
+        work::check()?;
         let mut arrivals = match &mut self.traffic[0] {
             Some(model) => model.read(slice, Measure::Aal5Cells)?,
             None => self.uploaded.values[slice.start as usize..slice.end as usize].to_vec(),
@@ -165,6 +170,7 @@ impl Simulation<'_> {
         for slice in self.span.tiles(self.slice_length) {
             let (arrivals, mut slot) = (self.arrivals(slice)?, slice.start);
             while slot < slice.end {
+                work::check()?;
                 let length = slot
                     .checked_rem(every)
                     .map_or(TILE, |past| every - past)
@@ -246,7 +252,7 @@ impl Simulation<'_> {
         };
         self.carry.line_backlog = before.line_backlog;
         for slice in self.span.tiles(self.slice_length) {
-            (self.check_cancelled)()?;
+            work::check()?;
             if let Some(model) = &mut self.traffic[0] {
                 model.line_backlog = self.carry.line_backlog;
                 model.read_packets(slice, &mut take)?;

@@ -43,6 +43,11 @@ impl Strata {
         })
     }
 
+    /// Whether one burst overloads a queue whose service has this margin over the mean. Only then do they help.
+    pub fn overloads(&self, margin: f64) -> bool {
+        margin < self.bursts.height
+    }
+
     /// 0 for a plain run, and otherwise one more than the stratum of its added burst.
     pub fn group(&self, run: u32) -> usize {
         run.checked_sub(self.plain_runs).map_or(0, |extra| 1 + (extra % STRATA) as usize)

@@ -4,7 +4,7 @@
 //! falls as either rises, so each pass narrows the bracket by their number.
 
 use super::limit::Limit;
-use super::totals::Totals;
+use super::totals::{Run, Totals};
 use crate::proto::Lane;
 
 pub const PASSES: usize = 4;
@@ -66,14 +66,19 @@ impl Search {
         self.brackets.iter().flat_map(lanes).collect()
     }
 
-    /// Takes the totals of a pass over the lanes, and chooses the next.
-    pub fn narrow(&mut self, totals: &Totals) {
-        let allowed = self.target * totals.weighed(|run| run.arrivals);
+    /// Takes the totals of a pass over the lanes, and chooses the next. `weighs` tells the services
+    /// whose loss is measured by the weighted runs, so that each is judged as it would be alone.
+    pub fn narrow(&mut self, totals: &Totals, weighs: impl Fn(f64) -> bool) {
+        let lanes = self.lanes();
         for (first, Bracket { unknown, low, high, tried }) in
             (0..).step_by(RATES).zip(&mut self.brackets)
         {
             for (lane, &value) in (first..).zip(&*tried) {
-                if totals.weighed(|run| run.queues[lane].lost) > allowed {
+                let is_weighed = weighs(lanes[lane].service);
+                let sum = |of: &dyn Fn(&Run) -> f64| {
+                    if is_weighed { totals.weighed(of) } else { totals.sum(of) }
+                };
+                if sum(&|run| run.queues[lane].lost) > self.target * sum(&|run| run.arrivals) {
                     *low = low.max(value);
                 } else {
                     *high = high.min(value);

@@ -8,8 +8,8 @@ use crate::queueing::student;
 /// No interval is given whose Student's half-width passes this share of its estimate. The runs
 /// are then too few for how skewed they are.
 const WIDEST: f64 = 0.7;
-/// Under long memory runs are so skewed that such an interval covers about 92%. It is widened by
-/// this factor in logarithms, as it would be from 92% to 97% for normal runs.
+/// Under long memory runs are so skewed that such an interval covers too little, so it is widened
+/// by this factor in logarithms. The `coverage` example measures the result.
 const SKEWED_WIDENING: f64 = 1.25;
 
 #[derive(Debug, Clone, Default)]

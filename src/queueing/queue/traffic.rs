@@ -9,6 +9,7 @@ use crate::model::{Generator, State};
 use crate::proto::{Axis, Spec};
 use crate::trace::Span;
 use crate::trace::arrivals::Measure;
+use crate::trace::collect::Form;
 use crate::trace::gather::Gather;
 use crate::trace::packets::past_the_clock;
 use crate::trace::piece::{Amounts, Piece, Sink};
@@ -17,6 +18,20 @@ pub const LONGEST_SLICE: u64 = 1 << 19;
 
 /// Takes the times and sizes of the next packets.
 pub type Packets<'a> = &'a mut dyn FnMut(&[u64], &[f64]);
+
+/// Slices are long enough to be worth their fixed cost, and never too long for the model.
+pub fn slice_length(generator: &Generator) -> u64 {
+    let cost = generator.model.cost();
+    ((8.0 * cost.per_slice / cost.per_slot.max(1.0)) as u64)
+        .clamp(1 << 15, LONGEST_SLICE)
+        .min(cost.longest.max(1))
+}
+
+/// The memory that reading `length` slots takes, with the model's tables.
+pub fn working_bytes(generator: &Generator, length: u64) -> u64 {
+    let slice = slice_length(generator).min(length);
+    generator.footprint.held() + generator.working_bytes(Form::Totals, slice) + 48 * slice
+}
 
 pub struct Traffic {
     pub generator: Arc<Generator>,
@@ -50,14 +65,6 @@ impl Traffic {
 
     pub fn save(&self) -> Bytes {
         Bytes::copy_from_slice(bytemuck::cast_slice(&self.states))
-    }
-
-    /// Slices are long enough to be worth their fixed cost, and never too long for the model.
-    pub fn slice_length(&self) -> u64 {
-        let cost = self.generator.model.cost();
-        ((8.0 * cost.per_slice / cost.per_slot.max(1.0)) as u64)
-            .clamp(1 << 15, LONGEST_SLICE)
-            .min(cost.longest.max(1))
     }
 
     /// The amount offered in each slot. Where a slot is one packet, that is its `measure`.

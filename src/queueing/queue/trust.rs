@@ -21,13 +21,11 @@ pub fn needs_rare_bursts(theory: &dyn Theory, margin: f64) -> bool {
     bursts_absorbed(theory, margin) < MANY
 }
 
-/// The strata for weighted runs, if they can mend this traffic's estimates.
-pub fn strata(input: &Input, service: Option<f64>) -> Option<Strata> {
+/// The strata for weighted runs, if they can mend this traffic's estimates at this service.
+pub fn strata(input: &Input, service: f64) -> Option<Strata> {
     let model = &input.generator.as_ref().filter(|_| input.runs > 1)?.model;
     let [bursts] = model.theory().bursts()[..] else { return None };
-    // A service that is sought is near the mean plus a standard deviation.
-    let margin = service.map_or(input.std_dev, |service| service - input.mean);
-    let strata =
-        Strata::new(bursts, input.length, input.runs).filter(|_| margin < bursts.height)?;
+    let strata = Strata::new(bursts, input.length, input.runs)
+        .filter(|strata| strata.overloads(service - input.mean))?;
     model.long_bursts(Span::new(0, input.length), strata.borders[0]).map(|_| strata)
 }

@@ -2,18 +2,21 @@
 
 mod queries;
 mod resume;
+mod retry;
+mod version;
 
 use std::time::Duration;
 
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::transport::{Channel, Endpoint};
+use tonic::transport::Channel;
+use tonic::{Request, Response, Status};
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
 
-use super::endpoint::{Credentials, connect};
+use super::endpoint::{Credentials, PING_EVERY, Target};
 use super::runtime;
 use super::services::trace_service_client::TraceServiceClient;
 use crate::cancel::Cancellation;
@@ -22,6 +25,11 @@ use crate::error::{Error, Result};
 use crate::proto::{
     DescribeRequest, DescribeResponse, GenerateRequest, ListModelsRequest, ListModelsResponse, Spec,
 };
+use retry::Retries;
+use version::Ignored;
+
+/// A server that has sent nothing for this long, though it was pinged, has gone.
+const LONGEST_SILENCE: Duration = PING_EVERY.saturating_mul(2);
 
 /// A selfsim server, and the settings for reaching it. It connects when it is used.
 ///
@@ -72,7 +80,8 @@ impl Client {
         self
     }
 
-    /// How long a broken stream is tried again without progress. The default is a minute.
+    /// How long a server that cannot be reached, or a broken stream, is tried again without
+    /// progress. The default is a minute.
     pub fn patience(self, patience: Duration) -> Self {
         Self { patience, ..self }
     }
@@ -87,7 +96,7 @@ impl Client {
     /// An error in the request, or a server that cannot be reached at all, is the trace's first item.
     pub fn generate(&self, request: GenerateRequest) -> Result<Trace> {
         let (sender, receiver) = mpsc::channel(2);
-        let follower = resume::Follower::new(self.clone(), self.endpoint()?, request);
+        let follower = resume::Follower::new(self.clone(), self.target()?, request);
         runtime().spawn(async move {
             let result = tokio::select! {
                 result = follower.run(&sender) => result,
@@ -102,24 +111,23 @@ impl Client {
 
     /// Asks the server for the theory of a spec.
     pub fn describe(&self, spec: Spec) -> Result<DescribeResponse> {
-        let request = self.credentials.request(DescribeRequest { spec: Some(spec) });
-        self.call(|channel| async {
-            Ok(TraceServiceClient::new(channel).describe(request).await?.into_inner())
+        self.call(DescribeRequest { spec: Some(spec) }, |channel, request| async {
+            TraceServiceClient::new(channel).describe(request).await
         })
     }
 
     /// Asks the server for its models.
     pub fn list_models(&self) -> Result<ListModelsResponse> {
-        let request = self.credentials.request(ListModelsRequest {});
-        self.call(|channel| async {
-            Ok(TraceServiceClient::new(channel).list_models(request).await?.into_inner())
+        self.call(ListModelsRequest {}, |channel, request| async {
+            TraceServiceClient::new(channel).list_models(request).await
         })
     }
 
-    /// Succeeds if the server says within five seconds that it is serving.
+    /// Succeeds if the server says within five seconds that it is serving. It is asked only once.
     pub fn health(&self) -> Result<()> {
-        self.call(|channel| async {
-            let mut client = HealthClient::new(channel);
+        let target = self.target()?;
+        finish(self.spawn(async move {
+            let mut client = HealthClient::new(target.connect(LONGEST_SILENCE).await?);
             let answer = tokio::time::timeout(
                 Duration::from_secs(5),
                 client.check(HealthCheckRequest::default()),
@@ -135,21 +143,28 @@ impl Client {
                     Err(Error::Unavailable(format!("the server is {}", status.as_str_name())))
                 }
             }
-        })
+        }))
     }
 
-    fn endpoint(&self) -> Result<Endpoint> {
-        self.credentials.endpoint(&self.url)
+    fn target(&self) -> Result<Target> {
+        self.credentials.target(&self.url)
     }
 
-    /// Connects, runs `call` on the network's runtime, and waits for it.
-    fn call<T, F>(&self, call: impl FnOnce(Channel) -> F + Send + 'static) -> Result<T>
+    /// Makes a call of one `message` on the network's runtime, and waits for its response to begin.
+    fn call<M, T, F>(&self, message: M, call: fn(Channel, Request<M>) -> F) -> Result<T>
     where
+        M: prost::Name + Clone + 'static,
         T: Send + 'static,
-        F: Future<Output = Result<T>> + Send,
+        F: Future<Output = Result<Response<T>, Status>> + Send + 'static,
     {
-        let endpoint = self.endpoint()?;
-        finish(self.spawn(async move { call(connect(&endpoint).await?).await }))
+        let (target, ignored, client) = (self.target()?, Ignored::of(&message), self.clone());
+        finish(self.spawn(async move {
+            let attempt = || async {
+                let channel = target.connect(LONGEST_SILENCE).await?;
+                ignored.accept(call(channel, client.credentials.request(message.clone())).await)
+            };
+            Retries::new(client.patience).run(attempt).await
+        }))
     }
 
     /// Starts a call on the network's runtime. Cancelling drops it.

@@ -6,7 +6,9 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::transport::Channel;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::{Client, finish};
+use super::retry::Retries;
+use super::version::Ignored;
+use super::{Client, LONGEST_SILENCE, finish};
 use crate::coordinator::queries::{Update, wait};
 use crate::error::{Error, Result};
 use crate::proto::{
@@ -15,10 +17,8 @@ use crate::proto::{
     SimulateQueueRequest, SimulateQueueResponse, estimate_overflow_response,
     simulate_queue_response,
 };
-use crate::rpc::endpoint::connect;
-use crate::trace::Recording;
-
 use crate::rpc::services::analysis_service_client::AnalysisServiceClient;
+use crate::trace::Recording;
 
 /// Values in a message of an upload.
 const UPLOAD_VALUES: usize = 1 << 16;
@@ -134,9 +134,8 @@ impl Client {
         progress: impl FnMut(f64),
     ) -> Result<OverflowResult> {
         use estimate_overflow_response::Event;
-        let request = self.credentials.request(request);
-        let responses = self.call(|channel| async {
-            Ok(AnalysisServiceClient::new(channel).estimate_overflow(request).await?.into_inner())
+        let responses = self.call(request, |channel, request| async {
+            AnalysisServiceClient::new(channel).estimate_overflow(request).await
         })?;
         self.follow(responses, progress, |response: EstimateOverflowResponse| {
             match response.event? {
@@ -169,21 +168,24 @@ impl Client {
         produce: impl FnOnce(Upload<'_, M>) -> Result<()>,
     ) -> Result<T>
     where
-        M: Send + 'static,
+        M: prost::Name + 'static,
         T: Send + 'static,
         F: Future<Output = Result<Response<T>, Status>> + Send,
     {
-        let (endpoint, (sender, receiver)) = (self.endpoint()?, mpsc::channel(2));
+        let (target, (sender, receiver)) = (self.target()?, mpsc::channel(2));
         let request = self.credentials.request(ReceiverStream::new(receiver));
+        let (retries, ignored) = (Retries::new(self.patience), Ignored::default());
+        let sent = ignored.clone();
         let task = self.spawn(async move {
-            Ok(call(AnalysisServiceClient::new(connect(&endpoint).await?), request)
-                .await?
-                .into_inner())
+            // The messages are made only once, so only connecting can be tried again.
+            let channel = retries.run(|| target.connect(LONGEST_SILENCE)).await?;
+            ignored.accept(call(AnalysisServiceClient::new(channel), request).await)
         });
         // A send fails only when the call has ended, and then its own error is the one to give.
         match produce(&mut |message| {
-            let sent = self.cancellation.0.run_until_cancelled(sender.send(message));
-            futures_executor::block_on(sent).and_then(Result::ok).ok_or(Error::Cancelled)
+            sent.add(&message);
+            let sending = self.cancellation.0.run_until_cancelled(sender.send(message));
+            futures_executor::block_on(sending).and_then(Result::ok).ok_or(Error::Cancelled)
         }) {
             Ok(()) | Err(Error::Cancelled) => drop(sender),
             Err(error) => {

@@ -1,71 +1,59 @@
 //! Follows one trace across as many connections as it takes.
 
-use std::time::Duration;
-
 use tokio::sync::mpsc::Sender;
-use tokio::time::{Instant, sleep};
-use tonic::transport::Endpoint;
 
-use super::Client;
+use super::retry::Retries;
+use super::version::Ignored;
+use super::{Client, LONGEST_SILENCE};
 use crate::coordinator::generate::Event;
 use crate::error::{Error, Result};
 use crate::proto::{Encoding, GenerateRequest, Header};
 use crate::rpc::convert::Decoder;
-use crate::rpc::endpoint::connect;
+use crate::rpc::endpoint::Target;
 use crate::rpc::services::trace_service_client::TraceServiceClient;
-
-const FIRST_PAUSE: Duration = Duration::from_millis(50);
-const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 
 pub struct Follower {
     client: Client,
-    endpoint: Endpoint,
+    target: Target,
     /// Always the request that would continue the trace from where it has got to.
     request: GenerateRequest,
     header: Option<Header>,
     has_changed_class: bool,
-    /// When the present run of failures began, and the pause before the next try.
-    trouble: Option<(Instant, Duration)>,
+    retries: Retries,
 }
 
 impl Follower {
-    pub fn new(client: Client, endpoint: Endpoint, mut request: GenerateRequest) -> Self {
+    pub fn new(client: Client, target: Target, mut request: GenerateRequest) -> Self {
         if request.encoding == 0 {
             request.set_encoding(Encoding::Raw);
         }
-        Self { client, endpoint, request, header: None, has_changed_class: false, trouble: None }
+        let retries = Retries::new(client.patience);
+        Self { client, target, request, header: None, has_changed_class: false, retries }
     }
 
     pub async fn run(mut self, events: &Sender<Result<Event>>) -> Result<()> {
         loop {
-            let problem = match self.follow(events).await {
+            let outcome = self.follow(events).await;
+            match (outcome, self.header.is_some(), self.request.resume_at()) {
                 // A server may still be counting our broken stream against its limits.
-                Err(Error::Unavailable(problem) | Error::Limit(problem))
-                    if self.header.is_some() =>
-                {
-                    problem
+                (Err(Error::Unavailable(problem) | Error::Limit(problem)), true, slot) => {
+                    let broke = format!("the stream broke at slot {slot}");
+                    if !self.retries.pause(&format!("{broke}: {problem}; resuming")).await {
+                        let why = format!("{broke} and could not be resumed: {problem}");
+                        return Err(Error::Unavailable(why));
+                    }
                 }
-                other => return other,
-            };
-            let (since, pause) = self.trouble.get_or_insert((Instant::now(), FIRST_PAUSE));
-            let position = self.request.resume_at();
-            if since.elapsed() >= self.client.patience {
-                return Err(Error::Unavailable(format!(
-                    "the stream broke at slot {position} and could not be resumed: {problem}"
-                )));
-            } else if *pause == FIRST_PAUSE {
-                tracing::warn!(position, problem, "the stream broke; resuming");
+                (Err(Error::Unavailable(problem)), false, _)
+                    if self.retries.pause(&format!("{problem}; trying again")).await => {}
+                (outcome, ..) => return outcome,
             }
-            sleep(std::mem::replace(pause, LONGEST_PAUSE.min(*pause * 2))).await;
         }
     }
 
     async fn follow(&mut self, events: &Sender<Result<Event>>) -> Result<()> {
-        let mut client = TraceServiceClient::new(connect(&self.endpoint).await?);
-        let mut responses = client
-            .generate(self.client.credentials.request(self.request.clone()))
-            .await?
-            .into_inner();
+        let mut client = TraceServiceClient::new(self.target.connect(LONGEST_SILENCE).await?);
+        let response = client.generate(self.client.credentials.request(self.request.clone())).await;
+        let mut responses = Ignored::of(&self.request).accept(response)?;
         let mut decoder = Decoder::default();
         while let Some(response) = responses.message().await? {
             let Some(event) =
@@ -90,6 +78,7 @@ impl Follower {
                     (header.spec.clone(), Some(header.start), None);
                 request.resume_at.get_or_insert(header.start);
                 self.header = Some(header.clone());
+                self.retries.note_progress();
             }
             (Event::Header(header), Some(first)) => {
                 self.has_changed_class |= header.cpu_class != first.cpu_class;
@@ -104,7 +93,8 @@ impl Follower {
                 ));
             }
             (Event::Chunk(chunk), _) => {
-                (request.resume_at, self.trouble) = (Some(chunk.end()), None)
+                request.resume_at = Some(chunk.end());
+                self.retries.note_progress();
             }
             (Event::Checkpoint(checkpoint), _) => request.checkpoint = checkpoint.data.clone(),
             (Event::Summary(summary), Some(header))

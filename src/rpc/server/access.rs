@@ -5,17 +5,20 @@ use std::sync::{Arc, RwLock};
 
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
-use tonic::service::Interceptor;
-use tonic::{Code, Request, Status};
+use tokio_util::sync::CancellationToken;
+use tonic::codegen::http::HeaderMap;
 
 use crate::error::{Error, Result};
 use crate::format::text;
 use crate::rpc::endpoint::is_token;
-use crate::rpc::metrics::Metrics;
 
-/// The name of the token that a request came with.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub struct Caller(pub Arc<str>);
+/// The token that a request came with.
+#[derive(Debug, Clone)]
+pub struct Caller {
+    pub name: Arc<str>,
+    /// Fires when the token is taken out of its file.
+    pub revoked: CancellationToken,
+}
 
 /// Only digests are kept. They have one length, so comparing them leaks nothing about a token.
 type Entries = Vec<(Caller, [u8; 32])>;
@@ -44,13 +47,7 @@ impl Tokens {
             if entries.iter().any(|(_, other)| *other == digest) {
                 return Err(bad("its token is on an earlier line too"));
             }
-            entries.push((Caller(name.into()), digest));
-        }
-        if entries.is_empty() {
-            return Err(Error::invalid(
-                "tokens",
-                "there are none; each line must be a name, a space and a token",
-            ));
+            entries.push((Caller { name: name.into(), revoked: CancellationToken::new() }, digest));
         }
         Ok(Self(Arc::new(RwLock::new(entries))))
     }
@@ -59,10 +56,32 @@ impl Tokens {
         Self::parse(&text::read_small_text(path)?).map_err(|error| text::unreadable(path, error))
     }
 
-    /// Takes on the tokens of `other`. Calls in progress go on.
+    pub fn is_empty(&self) -> bool {
+        self.0.read().expect("no holder panics").is_empty()
+    }
+
+    /// Takes on the tokens of `other`, and ends the calls of those that it lacks.
     pub fn replace(&self, other: &Self) {
-        *self.0.write().expect("no holder panics") =
-            other.0.read().expect("no holder panics").clone();
+        let mut fresh = other.0.read().expect("no holder panics").clone();
+        let mut entries = self.0.write().expect("no holder panics");
+        for (caller, digest) in entries.drain(..) {
+            match fresh.iter_mut().find(|(_, kept)| *kept == digest) {
+                Some((kept, _)) => kept.revoked = caller.revoked,
+                None => caller.revoked.cancel(),
+            }
+        }
+        *entries = fresh;
+    }
+
+    /// Whose token a request's headers bear.
+    pub fn identify(&self, headers: &HeaderMap) -> Result<Caller> {
+        let refuse = |problem: &str| Error::Unauthenticated(problem.into());
+        let header = headers.get("authorization");
+        let header = header.ok_or_else(|| refuse("this server needs a bearer token"))?;
+        (header.as_bytes().split_at_checked(7))
+            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case(b"bearer "))
+            .and_then(|(_, token)| self.find(token))
+            .ok_or_else(|| refuse("the bearer token is not known here"))
     }
 
     fn find(&self, token: &[u8]) -> Option<Caller> {
@@ -81,36 +100,6 @@ impl Tokens {
     }
 }
 
-/// Refuses requests without a known token, and marks the others with their [`Caller`].
-#[derive(Clone)]
-pub struct Guard {
-    /// `None` lets everyone in.
-    pub tokens: Option<Tokens>,
-    pub metrics: Metrics,
-}
-
-impl Interceptor for Guard {
-    fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
-        let Some(tokens) = &self.tokens else { return Ok(request) };
-        let header = request.metadata().get("authorization").map(|value| value.as_bytes());
-        let token = header
-            .and_then(|header| header.split_at_checked(7))
-            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case(b"bearer "));
-        let Some(caller) = token.and_then(|(_, token)| tokens.find(token)) else {
-            let problem = if header.is_some() {
-                "the bearer token is not known here"
-            } else {
-                "this server needs a bearer token"
-            };
-            tracing::info!(peer = ?request.remote_addr(), problem, "refused");
-            self.metrics.count_request("any", Code::Unauthenticated);
-            return Err(Status::unauthenticated(problem));
-        };
-        request.extensions_mut().insert(caller);
-        Ok(request)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -118,10 +107,11 @@ mod tests {
     #[test]
     fn tokens_are_found_by_value_and_kept_out_of_errors() {
         let tokens = Tokens::parse("# lab\n\nci  s3cret==\nlab = other:one\n").unwrap();
-        assert_eq!(tokens.find(b"s3cret=="), Some(Caller("ci".into())));
-        assert_eq!(tokens.find(b"other:one"), Some(Caller("lab".into())));
-        assert_eq!(tokens.find(b"s3cret"), None);
-        for text in ["s3cret", "a s3cret\nb s3cret", "a s3cret and more", "# s3cret"] {
+        let name = |token: &[u8]| tokens.find(token).map(|caller| caller.name);
+        assert_eq!(name(b"s3cret=="), Some("ci".into()));
+        assert_eq!(name(b"other:one"), Some("lab".into()));
+        assert_eq!(name(b"s3cret"), None);
+        for text in ["s3cret", "a s3cret\nb s3cret", "a s3cret and more"] {
             assert!(!Tokens::parse(text).err().unwrap().to_string().contains("s3cret"));
         }
     }

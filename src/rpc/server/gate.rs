@@ -1,27 +1,28 @@
-//! Admits calls within the server's limits, and accounts for each until it ends.
+//! The server's limits, and who is using what of them.
 
 use std::collections::HashMap;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex};
+use std::net::IpAddr;
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
-use tokio::time::Instant;
+use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
-use tonic::{Code, Request, Status};
-use tracing::Span;
 
-use super::access::Caller;
-use crate::cancel::Cancellation;
+use crate::coordinator::share::Owner;
+use crate::coordinator::share::memory::Ledger;
+use crate::coordinator::threads;
 use crate::error::{Error, Result};
 use crate::rpc::metrics::Metrics;
-use crate::rpc::{REQUEST_ID, random_hex};
+
+/// Parties with no call are forgotten when there are this many.
+const REMEMBERED_PARTIES: usize = 4096;
 
 /// What a server lets its callers take.
 #[derive(Debug, Clone, Copy)]
 pub struct Quotas {
     pub streams: usize,
     pub streams_per_token: usize,
-    /// Bytes for whole-trace methods and uploaded series, over all calls.
+    /// Bytes over all calls, connections and caches.
     pub memory: u64,
     /// Bytes in one upload.
     pub upload: u64,
@@ -29,224 +30,110 @@ pub struct Quotas {
     pub stall: Duration,
 }
 
+/// Who gets one share of the server.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub enum Name {
+    Token(Arc<str>),
+    /// Where there are no tokens.
+    Address(IpAddr),
+    /// On a worker, a coordinator's caller.
+    Relayed(Vec<u8>),
+}
+
+pub struct Party {
+    pub owner: Arc<Owner>,
+    /// How many of the network's threads its calls may occupy at once.
+    pub polls: Semaphore,
+}
+
 #[derive(Default)]
 struct InUse {
     streams: usize,
     admitted: u64,
-    by_caller: HashMap<Caller, usize>,
-    memory: u64,
+    /// Each party with the number of its calls.
+    parties: HashMap<Name, (Arc<Party>, usize)>,
 }
 
 pub struct Gate {
     pub quotas: Quotas,
     pub metrics: Metrics,
+    pub ledger: Arc<Ledger>,
     /// Fires when shutdown begins, and when the time for draining is over.
     pub draining: CancellationToken,
     pub closing: CancellationToken,
     in_use: Mutex<InUse>,
 }
 
-/// What a call takes of the quotas, until both it and any work that it began have ended.
-struct Share {
-    gate: Arc<Gate>,
-    caller: Option<Caller>,
-    memory: AtomicU64,
-}
-
-/// A call in progress. Dropping it logs and counts how it ended.
-pub struct Call {
+/// One call's place among the streams, until it is dropped.
+pub struct Seat {
     pub gate: Arc<Gate>,
-    pub id: String,
-    pub span: Span,
-    pub began: Instant,
-    pub deadline: Option<Instant>,
-    /// Fires when the call ends.
-    pub ended: Cancellation,
-    rpc: &'static str,
-    share: Arc<Share>,
-    outcome: Status,
-}
-
-/// The caller's own request id if it is short plain text, and otherwise a new one.
-pub fn request_id<T>(request: &Request<T>) -> String {
-    let is_plain = |id: &&str| {
-        (1..=64).contains(&id.len())
-            && id.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_.".contains(&b))
-    };
-    let given = request.metadata().get(REQUEST_ID).and_then(|id| id.to_str().ok()).filter(is_plain);
-    given.map_or_else(|| random_hex(8), str::to_owned)
-}
-
-pub fn with_id(mut status: Status, id: &str) -> Status {
-    if let Ok(id) = id.parse() {
-        status.metadata_mut().insert(REQUEST_ID, id);
-    }
-    status
-}
-
-/// The `grpc-timeout` header. tonic applies it to the handler, but not to the stream after it.
-fn timeout<T>(request: &Request<T>) -> Option<Duration> {
-    let text = request.metadata().get("grpc-timeout")?.to_str().ok()?;
-    let (number, unit) = text.split_at_checked(text.len().checked_sub(1)?)?;
-    let units = [
-        ("H", 3_600_000_000_000),
-        ("M", 60_000_000_000),
-        ("S", 1_000_000_000),
-        ("m", 1_000_000),
-        ("u", 1000),
-        ("n", 1),
-    ];
-    Duration::from_nanos(units.iter().find(|(name, _)| *name == unit)?.1)
-        .checked_mul(number.parse().ok()?)
+    pub party: Arc<Party>,
+    name: Name,
 }
 
 impl Gate {
     pub fn new(quotas: Quotas, metrics: Metrics) -> Arc<Self> {
-        let closing = CancellationToken::new();
+        let (closing, reserved) = (CancellationToken::new(), metrics.reserved_bytes.clone());
         Arc::new(Self {
             quotas,
             metrics,
+            ledger: Ledger::new(quotas.memory, move |bytes| _ = reserved.set(bytes as i64)),
             draining: closing.child_token(),
             closing,
             in_use: Mutex::default(),
         })
     }
 
-    /// Calls `on_idle` whenever the server has had calls, and then none for a moment.
+    fn in_use(&self) -> MutexGuard<'_, InUse> {
+        self.in_use.lock().expect("no holder panics")
+    }
+
+    /// Empties the caches and calls `on_idle` whenever the server has had calls, and then no work for a moment.
     pub async fn watch_for_idleness(&self, on_idle: fn()) {
         let mut idle_after = 0;
         loop {
-            let InUse { streams, admitted, .. } = *self.in_use.lock().expect("no holder panics");
+            let (admitted, is_idle) = (self.in_use().admitted, self.metrics.streams.get() == 0);
             tokio::time::sleep(Duration::from_secs(1)).await;
-            if streams == 0
-                && admitted != idle_after
-                && admitted == self.in_use.lock().expect("no holder panics").admitted
-            {
+            if is_idle && admitted != idle_after && admitted == self.in_use().admitted {
                 idle_after = admitted;
+                self.ledger.empty_cache();
                 on_idle();
             }
         }
     }
 
-    pub fn admit<T>(
-        self: &Arc<Self>,
-        rpc: &'static str,
-        request: &Request<T>,
-    ) -> Result<Call, Status> {
-        let (id, caller) = (request_id(request), request.extensions().get::<Caller>().cloned());
-        let span = tracing::info_span!(
-            "call",
-            rpc,
-            request_id = id,
-            caller = caller.as_ref().map(|caller| &*caller.0)
-        );
-        if let Err(error) = self.enter(caller.as_ref()) {
-            let status = with_id(error.into(), &id);
-            tracing::warn!(parent: &span, problem = status.message(), "refused");
-            self.metrics.count_request(rpc, status.code());
-            return Err(status);
-        }
-        self.metrics.streams.inc();
-        let began = Instant::now();
-        let deadline = timeout(request).and_then(|timeout| began.checked_add(timeout));
-        let outcome = Status::cancelled("the caller went away");
-        let share = Arc::new(Share { gate: self.clone(), caller, memory: AtomicU64::new(0) });
-        let ended = Cancellation::new();
-        Ok(Call { gate: self.clone(), id, span, began, deadline, ended, rpc, share, outcome })
-    }
-
-    fn enter(&self, caller: Option<&Caller>) -> Result<()> {
-        let Quotas { streams, streams_per_token, .. } = self.quotas;
-        let mut in_use = self.in_use.lock().expect("no holder panics");
+    pub fn enter(self: &Arc<Self>, name: Name) -> Result<Seat> {
+        let (Quotas { streams, streams_per_token, .. }, mut in_use) = (self.quotas, self.in_use());
         if self.draining.is_cancelled() {
             return Err(Error::Unavailable("the server is shutting down".into()));
         } else if in_use.streams >= streams {
             return Err(Error::Limit(format!(
                 "the server has {streams} streams open, which is its max-streams"
             )));
+        } else if in_use.parties.len() >= REMEMBERED_PARTIES + in_use.streams {
+            in_use.parties.retain(|_, (_, calls)| *calls > 0);
         }
-        if let Some(caller) = caller {
-            let own = in_use.by_caller.entry(caller.clone()).or_default();
-            if *own >= streams_per_token {
-                return Err(Error::Limit(format!(
-                    "this token has {own} streams open, which is the max-streams-per-token"
-                )));
-            }
-            *own += 1;
-        }
-        in_use.streams += 1;
-        in_use.admitted += 1;
-        Ok(())
-    }
-}
-
-impl Call {
-    /// Holds `total` bytes of the server's memory budget in all, until the call ends.
-    pub fn reserve_up_to(&mut self, total: u64) -> Result<()> {
-        let held = self.share.memory.load(Ordering::Relaxed);
-        let bytes = total.saturating_sub(held);
-        let (mut in_use, limit) =
-            (self.gate.in_use.lock().expect("no holder panics"), self.gate.quotas.memory);
-        if bytes > limit - in_use.memory {
-            let [wanted, free, limit] =
-                [total.div_ceil(1 << 20), (limit - in_use.memory + held) >> 20, limit >> 20];
+        let (party, calls) = in_use.parties.entry(name.clone()).or_insert_with(|| {
+            let (owner, polls) =
+                (Owner::new(self.ledger.clone()), Semaphore::new(threads::available()));
+            (Arc::new(Party { owner, polls }), 0)
+        });
+        if matches!(name, Name::Token(_)) && *calls >= streams_per_token {
             return Err(Error::Limit(format!(
-                "this needs {wanted} MiB, but {free} MiB of the server's max-memory of {limit} MiB is free"
+                "this token has {calls} streams open, which is the max-streams-per-token"
             )));
         }
-        in_use.memory += bytes;
-        self.share.memory.store(held + bytes, Ordering::Relaxed);
-        self.gate.metrics.reserved_bytes.set(in_use.memory as i64);
-        Ok(())
-    }
-
-    /// Runs work that may take milliseconds or more. If the caller goes away meanwhile, the work
-    /// still counts against the quotas until it stops.
-    pub async fn blocking<T: Send + 'static>(
-        &self,
-        work: impl FnOnce() -> Result<T> + Send + 'static,
-    ) -> Result<T> {
-        let share = self.share.clone();
-        super::blocking(move || {
-            let _held = share;
-            work()
-        })
-        .await
-    }
-
-    /// Notes how the call ended, and passes that on.
-    pub fn end<T>(mut self, result: Result<T, impl Into<Status>>) -> Result<T, Status> {
-        let result = result.map_err(|error| with_id(error.into(), &self.id));
-        self.outcome = result.as_ref().err().cloned().unwrap_or_else(|| Status::ok(""));
-        result
+        *calls += 1;
+        let party = party.clone();
+        (in_use.streams, in_use.admitted) = (in_use.streams + 1, in_use.admitted + 1);
+        Ok(Seat { gate: self.clone(), party, name })
     }
 }
 
-impl Drop for Call {
+impl Drop for Seat {
     fn drop(&mut self) {
-        let (code, problem, seconds) =
-            (self.outcome.code(), self.outcome.message(), self.began.elapsed().as_secs_f64());
-        if code == Code::Internal {
-            tracing::error!(parent: &self.span, ?code, problem, seconds, "ended");
-        } else {
-            tracing::info!(parent: &self.span, ?code, problem, seconds, "ended");
-        }
-        self.ended.cancel();
-        self.gate.metrics.count_request(self.rpc, code);
-    }
-}
-
-impl Drop for Share {
-    fn drop(&mut self) {
-        let mut in_use = self.gate.in_use.lock().expect("no holder panics");
+        let mut in_use = self.gate.in_use();
         in_use.streams -= 1;
-        in_use.memory -= *self.memory.get_mut();
-        if let Some(own) = self.caller.as_ref().and_then(|caller| in_use.by_caller.get_mut(caller))
-        {
-            *own -= 1;
-        }
-        let metrics = &self.gate.metrics;
-        metrics.reserved_bytes.set(in_use.memory as i64);
-        metrics.streams.dec();
+        in_use.parties.entry(self.name.clone()).and_modify(|(_, calls)| *calls -= 1);
     }
 }

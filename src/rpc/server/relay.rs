@@ -3,94 +3,68 @@
 //! A reader that stops reading also stops the response from being polled, so the watching is
 //! done by a task of its own.
 
-use std::future::pending;
+use std::sync::Arc;
 
 use futures_util::stream::{self, BoxStream, Stream, StreamExt};
 use prost::Message;
 use tokio::sync::mpsc;
-use tokio::time::{Instant, sleep_until, timeout};
+use tokio::time::timeout;
 use tokio_stream::wrappers::ReceiverStream;
-use tokio_util::sync::CancellationToken;
 use tonic::{Response, Status};
 use tracing::Instrument;
 
-use super::gate::{Call, with_id};
+use super::call::Call;
+use crate::coordinator::room::MESSAGES_UNDER_WAY;
 use crate::error::Result;
 use crate::rpc::REQUEST_ID;
 
 pub type Replies<T> = BoxStream<'static, Result<T, Status>>;
 
+/// Marks a response whose call goes on after its headers.
+#[derive(Clone)]
+pub struct IsStream;
+
+fn with_id(mut status: Status, id: &str) -> Status {
+    status.metadata_mut().insert(REQUEST_ID, id.parse().expect("an id is plain text"));
+    status
+}
+
 impl Call {
-    /// Completes when the call must stop. An endless one does not wait out a drain.
-    pub fn interrupted(&self, is_endless: bool) -> impl Future<Output = Status> + use<> {
-        Self::wait_for(
-            if is_endless { &self.gate.draining } else { &self.gate.closing }.clone(),
-            self.deadline,
-        )
-    }
-
-    async fn wait_for(shutdown: CancellationToken, deadline: Option<Instant>) -> Status {
-        let deadline = async {
-            match deadline {
-                Some(deadline) => sleep_until(deadline).await,
-                None => pending().await,
-            }
-        };
-        tokio::select! {
-            () = shutdown.cancelled() => Status::unavailable("the server is shutting down; resume on another, or later"),
-            () = deadline => Status::deadline_exceeded("the call's deadline has passed"),
-        }
-    }
-
-    /// `message` as a response that bears the request's id.
-    fn response<T>(&self, message: T) -> Response<T> {
-        let mut response = Response::new(message);
-        if let Ok(id) = self.id.parse() {
-            response.metadata_mut().insert(REQUEST_ID, id);
-        }
-        response
-    }
-
-    /// Ends the call with its one response.
-    pub fn respond<T>(self, result: Result<T, impl Into<Status>>) -> Result<Response<T>, Status> {
-        let result = result.map(|message| self.response(message));
-        self.end(result)
-    }
-
-    /// Answers the call with a stream, if one could be started.
+    /// Answers the call with a stream.
     pub fn relay<T: Message + 'static>(
-        self,
-        source: Result<impl Stream<Item = Result<T>> + Send + 'static, impl Into<Status>>,
+        self: Arc<Self>,
+        source: impl Stream<Item = Result<T>> + Send + 'static,
         is_endless: bool,
-    ) -> Result<Response<Replies<T>>, Status> {
-        let source = match source {
-            Ok(source) => source,
-            Err(error) => return self.end(Err(error)),
-        };
-        let (sender, receiver) = mpsc::channel(1);
-        let (span, response) = (self.span.clone(), self.response(()));
-        let panicked = with_id(Status::internal("the stream's task panicked"), &self.id);
+    ) -> Response<Replies<T>> {
+        let ((sender, receiver), span) = (mpsc::channel(1), self.heading.span.clone());
+        let panicked = with_id(Status::internal("the stream's task panicked"), &self.heading.id);
         let forward = async move {
+            let mut largest = 0;
             let result = tokio::select! {
-                result = self.forward(source, &sender) => result,
-                status = self.interrupted(is_endless) => Err(status),
+                result = self.attend(is_endless, self.forward(source, &sender, &mut largest)) => result.flatten(),
                 () = sender.closed() => Err(Status::cancelled("the caller went away")),
             };
-            self.end(result)
+            self.note_outcome(result.clone().err().unwrap_or(Status::ok("")));
+            // A reader that has stalled keeps the last messages waiting after the call has ended.
+            let unsent = self.account.owner.memory.count(MESSAGES_UNDER_WAY * largest);
+            (result.map_err(|status| with_id(status, &self.heading.id)), Some(unsent))
         };
         let ending = tokio::spawn(forward.instrument(span));
-        let ending = stream::once(async { ending.await.unwrap_or(Err(panicked)) })
+        let ending = stream::once(async { ending.await.unwrap_or((Err(panicked), None)).0 })
             .filter_map(async |ended| ended.err().map(Err));
-        let messages = ReceiverStream::new(receiver);
-        Ok(response.map(|()| messages.map(Ok).chain(ending).boxed()))
+        let mut response =
+            Response::new(ReceiverStream::new(receiver).map(Ok).chain(ending).boxed());
+        response.extensions_mut().insert(IsStream);
+        response
     }
 
     async fn forward<T: Message>(
         &self,
         source: impl Stream<Item = Result<T>>,
         sender: &mpsc::Sender<T>,
+        largest: &mut u64,
     ) -> Result<(), Status> {
-        let (mut source, stall) = (std::pin::pin!(source), self.gate.quotas.stall);
+        let (mut source, stall) = (std::pin::pin!(source), self.quotas().stall);
         loop {
             let Ok(room) = timeout(stall, sender.reserve()).await else {
                 return Err(Status::unavailable(format!(
@@ -99,7 +73,9 @@ impl Call {
             };
             let room = room.map_err(|_| Status::cancelled("the caller went away"))?;
             let Some(message) = source.next().await.transpose()? else { return Ok(()) };
-            self.gate.metrics.sent_bytes.inc_by(message.encoded_len() as u64);
+            let bytes = message.encoded_len() as u64;
+            *largest = bytes.max(*largest);
+            self.metrics().sent_bytes.inc_by(bytes);
             room.send(message);
         }
     }

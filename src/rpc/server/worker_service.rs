@@ -1,29 +1,32 @@
 //! `WorkerService`: checks a coordinator's tasks and runs them on this process's threads.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::stream::{self, StreamExt};
-use tokio::sync::{Semaphore, oneshot};
+use tokio::time::{Instant, sleep};
 use tokio_util::sync::CancellationToken;
-use tonic::{Code, Request, Response, Status};
+use tonic::{Request, Response, Status};
 
-use super::blocking;
-use super::gate::request_id;
+use super::backend::STEP_BYTES;
+use super::call::Call;
 use super::relay::Replies;
 use crate::check;
-use crate::coordinator::executor::Executor;
-use crate::coordinator::slicer::longest_renderable;
+use crate::coordinator::share::Use;
+use crate::coordinator::slicer::{longest_renderable, rendered_bytes};
 use crate::coordinator::task::{Reply, Simulate, Task};
 use crate::coordinator::threads::Threads;
 use crate::error::{Error, Result};
-use crate::model::{Generator, MAX_SOURCES};
+use crate::model::{Generator, MAX_SOURCES, State};
 use crate::proto::{
     AdvanceRequest, AdvanceResponse, Encoding, HelloRequest, HelloResponse, RenderRequest,
     RenderResponse, SimulateRequest, SimulateResponse, Spec, simulate_request,
 };
+use crate::queueing::overflow::Query;
+use crate::queueing::queue::{segment, traffic};
+use crate::rpc::CPU_TIME;
 use crate::rpc::convert::{decode_form, encode_chunk};
-use crate::rpc::metrics::Metrics;
 use crate::rpc::services::worker_service_server::WorkerService;
 use crate::rpc::status::TaskError;
 use crate::rpc::workers::revision;
@@ -34,13 +37,11 @@ use crate::trace::bins::Grid;
 use crate::trace::collect::Form;
 use crate::trace::{END_OF_TIME, Span};
 
-/// Tasks running or waiting. Past it, coordinators are told to go elsewhere.
-const MAX_TASKS: usize = 4096;
+/// How long a task waits for memory, before its coordinator is told to go elsewhere.
+const WAIT_FOR_MEMORY: Duration = Duration::from_secs(10);
 
 pub struct Worker {
     threads: Threads,
-    room: Semaphore,
-    metrics: Metrics,
     draining: CancellationToken,
 }
 
@@ -64,8 +65,8 @@ fn read_states(
 }
 
 impl Worker {
-    pub fn new(threads: Threads, metrics: Metrics, draining: CancellationToken) -> Self {
-        Self { threads, room: Semaphore::new(MAX_TASKS), metrics, draining }
+    pub fn new(threads: Threads, draining: CancellationToken) -> Self {
+        Self { threads, draining }
     }
 
     /// Fails unless this worker is what the coordinator takes it for. A class of 0 is any.
@@ -82,11 +83,16 @@ impl Worker {
         Ok(())
     }
 
-    async fn generator(spec: Option<Spec>) -> Result<Arc<Generator>> {
+    async fn generator(&self, call: &Call, spec: Option<Spec>) -> Result<Arc<Generator>> {
+        call.note_spec(spec.as_ref());
         let spec = spec.unwrap_or_default();
         let generator = match Generator::recent(&spec) {
             Some(generator) => generator,
-            None => blocking(move || Generator::cached(&spec)).await?,
+            None => {
+                self.threads
+                    .run(&call.account, STEP_BYTES, move || Generator::cached(&spec))
+                    .await?
+            }
         };
         if generator.whole_bytes() > 0 {
             Err(Error::invalid("spec", "whole-trace methods run on the coordinator"))
@@ -95,59 +101,70 @@ impl Worker {
         }
     }
 
-    async fn simulate_task(&self, request: SimulateRequest) -> Result<Task> {
-        self.check_identity(request.revision, request.cpu_class)?;
-        if let Some(simulate_request::Task::Segment(segment)) = &request.task {
-            let cross: Vec<Spec> =
-                segment.hops.iter().filter_map(|hop| hop.cross.clone()).collect();
-            Self::generator(segment.spec.clone()).await?;
-            for spec in cross {
-                Self::generator(Some(spec)).await?;
+    /// Holds the memory that a task needs from now until its reply has been sent.
+    async fn reserve(call: &Call, held: u64, working: u64) -> Result<()> {
+        let began = Instant::now();
+        let may_ever_fit = held + working <= call.quotas().memory;
+        loop {
+            let reserved = call.account.reserve(Use::Task, working);
+            match reserved.and_then(|()| call.account.reserve(Use::Job, held)) {
+                Err(_) if may_ever_fit && began.elapsed() < WAIT_FOR_MEMORY => {
+                    sleep(Duration::from_millis(25)).await
+                }
+                outcome => return outcome,
             }
         }
-        Ok(Task::Simulate(Simulate {
-            request: Arc::new(request),
-            uploaded: Arc::default(),
-            uses_fft: false,
-        }))
     }
 
-    /// Runs the task that `prepare` gives. Dropping the future cancels it.
-    async fn run(
+    /// Runs a task that holds so many bytes beside its own working memory. Dropping the future cancels it.
+    async fn run(&self, call: &Call, task: Task, held: u64) -> Result<Reply, TaskError> {
+        let working = task.working_bytes();
+        Self::reserve(call, held, working).await?;
+        self.threads
+            .run(&call.account, working, move || task.run())
+            .await
+            .map_err(TaskError::of_work)
+    }
+
+    async fn simulate_task(
         &self,
-        rpc: &'static str,
-        id: String,
-        prepare: impl Future<Output = Result<Task>>,
-    ) -> Result<Reply, Status> {
-        let result = async {
-            let _room = self.room.try_acquire().map_err(|_| {
-                Error::Unavailable(format!("the worker already has {MAX_TASKS} tasks"))
-            })?;
-            let (task, cancel, (sender, receiver)) =
-                (prepare.await?, CancellationToken::new(), oneshot::channel());
-            let _guard = cancel.clone().drop_guard();
-            self.threads.start(
-                self.threads.worker(),
-                task,
-                cancel,
-                Box::new(|outcome| drop(sender.send(outcome))),
-            );
-            receiver.await.map_err(|_| Error::Cancelled)?.map_err(TaskError::of_work)
-        };
-        let result = result.await.map_err(Status::from);
-        match &result {
-            Ok(_) => tracing::debug!(rpc, request_id = id, "task done"),
-            Err(status) => {
-                tracing::warn!(rpc, request_id = id, problem = status.message(), "task failed")
+        call: &Call,
+        request: SimulateRequest,
+    ) -> Result<Reply, TaskError> {
+        self.check_identity(request.revision, request.cpu_class)?;
+        // Holding the models and the query keeps them ready for the task.
+        let (mut generators, mut query) = (Vec::new(), None);
+        let (held, working_bytes) = match request.task.clone() {
+            Some(simulate_request::Task::Segment(segment)) => {
+                let cross = segment.hops.iter().filter_map(|hop| hop.cross.clone());
+                for spec in cross.map(Some).chain([segment.spec.clone()]) {
+                    generators.push(self.generator(call, spec).await?);
+                }
+                let for_queues = segment::working_bytes(segment.lanes.len() + segment.hops.len());
+                let for_models =
+                    generators.iter().map(|model| traffic::working_bytes(model, segment.length));
+                let tables = generators.iter().map(|model| model.footprint.tables);
+                (tables.sum(), for_queues + for_models.sum::<u64>())
             }
-        }
-        self.metrics.count_request(rpc, result.as_ref().err().map_or(Code::Ok, Status::code));
-        result
+            Some(simulate_request::Task::Batch(batch)) => {
+                let found = self.threads.run(&call.account, STEP_BYTES, move || Query::of(&batch));
+                let footprint = query.insert(found.await.map_err(TaskError::of_work)?).footprint();
+                (footprint.held(), footprint.scratch)
+            }
+            None => (0, 0),
+        };
+        let (request, uploaded) = (Arc::new(request), Arc::default());
+        self.run(
+            call,
+            Task::Simulate(Simulate { request, uploaded, uses_fft: false, working_bytes }),
+            held,
+        )
+        .await
     }
 
-    async fn advance_task(&self, request: AdvanceRequest) -> Result<Task> {
+    async fn advance_task(&self, call: &Call, request: AdvanceRequest) -> Result<Reply, TaskError> {
         self.check_identity(request.revision, 0)?;
-        let generator = Self::generator(request.spec).await?;
+        let generator = self.generator(call, request.spec).await?;
         let count =
             check::within("sources", request.sources as usize, 1..=generator.source_count())?;
         check::within("borders", request.borders.len(), 2..=1 + MAX_SOURCES / count)?;
@@ -156,19 +173,20 @@ impl Worker {
         }
         let first = request.first_source as usize;
         let states = read_states(&generator, &request.states, first, count, request.borders[0])?;
-        Ok(Task::Advance(Advance {
-            generator,
-            first,
-            count,
-            states,
-            borders: request.borders,
-            keep: false,
-        }))
+        let borders = request.borders;
+        let held =
+            generator.footprint.held() + (3 * borders.len() * count * size_of::<State>()) as u64;
+        let task = Advance { generator, first, count, states, borders, keep: false };
+        self.run(call, Task::Advance(task), held).await
     }
 
-    async fn render_task(&self, mut request: RenderRequest) -> Result<Task> {
+    async fn render_task(
+        &self,
+        call: &Call,
+        mut request: RenderRequest,
+    ) -> Result<Reply, TaskError> {
         self.check_identity(request.revision, request.cpu_class)?;
-        let generator = Self::generator(request.spec.take()).await?;
+        let generator = self.generator(call, request.spec.take()).await?;
         let origin = check::within("origin", request.origin, ..=request.start)?;
         let (form, measure) = decode_form(
             request.view(),
@@ -188,8 +206,18 @@ impl Worker {
             generator.source_count(),
             span.start,
         )?];
-        Ok(Task::Render(Render { generator, span, form, measure, states, drawn: None }))
+        let held =
+            generator.footprint.held() + 3 * rendered_bytes(&generator, form, span.length()) / 2;
+        let task = Render { generator, span, form, measure, states, drawn: None };
+        self.run(call, Task::Render(task), held).await
     }
+}
+
+/// `message` as a response that tells the CPU time that it took.
+fn respond<T>(call: &Call, message: T) -> Response<T> {
+    let mut response = Response::new(message);
+    response.metadata_mut().insert(CPU_TIME, (call.account.cpu_time().as_nanos() as u64).into());
+    response
 }
 
 fn wrong_reply() -> Status {
@@ -215,25 +243,23 @@ impl WorkerService for Worker {
         &self,
         request: Request<AdvanceRequest>,
     ) -> Result<Response<AdvanceResponse>, Status> {
-        let reply = self
-            .run("Advance", request_id(&request), self.advance_task(request.into_inner()))
-            .await?;
+        let (call, request) = Call::of(request);
+        let reply = self.advance_task(&call, request).await?;
         let Reply::Advanced(crossings) = reply else { return Err(wrong_reply()) };
         let states = crossings
             .iter()
             .map(|crossing| Bytes::copy_from_slice(bytemuck::cast_slice(&crossing.states)));
-        Ok(Response::new(AdvanceResponse { states: states.collect() }))
+        Ok(respond(&call, AdvanceResponse { states: states.collect() }))
     }
 
     async fn simulate(
         &self,
         request: Request<SimulateRequest>,
     ) -> Result<Response<SimulateResponse>, Status> {
-        let reply = self
-            .run("Simulate", request_id(&request), self.simulate_task(request.into_inner()))
-            .await?;
+        let (call, request) = Call::of(request);
+        let reply = self.simulate_task(&call, request).await?;
         let Reply::Simulated(result) = reply else { return Err(wrong_reply()) };
-        Ok(Response::new(SimulateResponse { result: Some(result) }))
+        Ok(respond(&call, SimulateResponse { result: Some(result) }))
     }
 
     type RenderStream = Replies<RenderResponse>;
@@ -242,9 +268,8 @@ impl WorkerService for Worker {
         &self,
         request: Request<RenderRequest>,
     ) -> Result<Response<Self::RenderStream>, Status> {
-        let reply = self
-            .run("Render", request_id(&request), self.render_task(request.into_inner()))
-            .await?;
+        let (call, request) = Call::of(request);
+        let reply = self.render_task(&call, request).await?;
         let Reply::Rendered(rendered) = reply else { return Err(wrong_reply()) };
         let chunks = rendered
             .chunks
@@ -252,6 +277,9 @@ impl WorkerService for Worker {
             .flat_map(|chunk| encode_chunk(chunk, Encoding::Raw))
             .map(|chunk| RenderResponse { chunk: Some(chunk), tally: None });
         let last = RenderResponse { chunk: None, tally: Some(rendered.tally) };
-        Ok(Response::new(stream::iter(chunks.chain([last]).map(Ok)).boxed()))
+        // The stream keeps the account open, and so its memory counted, until it has been sent.
+        let account = call.account.clone();
+        let parts = chunks.chain([last]).inspect(move |_| _ = &account);
+        Ok(respond(&call, stream::iter(parts.map(Ok)).boxed()))
     }
 }

@@ -4,6 +4,7 @@
 //! however its parent ends, so even a killed parent leaves no workers behind.
 
 use std::process::Stdio;
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
@@ -12,7 +13,7 @@ use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
-use super::Pool;
+use super::{Access, Pool};
 use crate::check;
 use crate::error::{Error, Result};
 use crate::rpc::endpoint::Credentials;
@@ -30,12 +31,12 @@ pub struct Children {
 
 impl Children {
     /// Starts `count` workers of `threads` threads each, and waits until all are in `pool`.
-    /// `log_flags` are passed on to them.
+    /// `flags` are passed on to them.
     pub async fn start(
         pool: &Pool,
         count: usize,
         threads: usize,
-        log_flags: Vec<String>,
+        flags: Vec<String>,
     ) -> Result<Self> {
         check::within("workers", count, 1..=256)?;
         check::within("threads", threads, 1..=1024)?;
@@ -45,7 +46,7 @@ impl Children {
             children.keepers.spawn(keep(
                 pool.clone(),
                 threads,
-                log_flags.clone(),
+                flags.clone(),
                 children.stop.clone(),
             ));
         }
@@ -67,9 +68,9 @@ impl Children {
     }
 }
 
-async fn keep(pool: Pool, threads: usize, log_flags: Vec<String>, stop: CancellationToken) {
+async fn keep(pool: Pool, threads: usize, flags: Vec<String>, stop: CancellationToken) {
     while !stop.is_cancelled() {
-        match spawn(threads, &log_flags) {
+        match spawn(threads, &flags) {
             Ok(mut child) => {
                 let pid = child.id();
                 if let Some(Err(problem)) =
@@ -86,14 +87,14 @@ async fn keep(pool: Pool, threads: usize, log_flags: Vec<String>, stop: Cancella
     }
 }
 
-fn spawn(threads: usize, log_flags: &[String]) -> std::io::Result<Child> {
+fn spawn(threads: usize, flags: &[String]) -> std::io::Result<Child> {
     // On Linux this path outlives an upgrade of the file, so restarted workers stay our version.
     let installed = std::env::current_exe()?;
     let program = if installed.exists() { installed } else { "/proc/self/exe".into() };
     let mut command = Command::new(program);
     command
         .args(["worker", "--child", "--listen", "127.0.0.1:0", "--threads", &threads.to_string()])
-        .args(log_flags);
+        .args(flags);
     let is_ours = |name: &std::ffi::OsString| {
         name.to_string_lossy().starts_with("SELFSIM_") && name != "SELFSIM_KERNELS"
     };
@@ -118,6 +119,6 @@ async fn attend(pool: &Pool, child: &mut Child) -> Result<()> {
     let address = line
         .strip_prefix(LISTENING)
         .ok_or_else(|| Error::Failed("it did not start listening".into()))?;
-    let _member = pool.watch(address, &credentials)?;
+    let _member = pool.watch(address, &(Arc::new(move || credentials.clone()) as Access))?;
     Err(Error::Failed(format!("it ended with {}", child.wait().await?)))
 }

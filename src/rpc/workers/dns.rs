@@ -2,29 +2,33 @@
 
 use std::collections::{HashMap, HashSet};
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio_util::sync::DropGuard;
 
-use super::{Pool, spawn_guarded};
+use super::{Access, Pool, spawn_guarded};
 use crate::error::{Error, Result};
-use crate::rpc::endpoint::Credentials;
 
 const RESOLVE_EVERY: Duration = Duration::from_secs(2);
 
 /// Keeps every address of `name` (`host:port`) in `pool`, until the guard is dropped.
-pub fn follow(pool: &Pool, name: &str, credentials: &Credentials) -> Result<DropGuard> {
+pub fn follow(pool: &Pool, name: &str, access: &Access) -> Result<DropGuard> {
     let host = name.rsplit_once(':').filter(|(host, port)| {
         !host.is_empty() && !host.contains('/') && port.parse::<u16>().is_ok()
     });
     let (host, _) =
         host.ok_or_else(|| Error::range("worker-dns", format!("{name:?}"), "NAME:PORT"))?;
-    let mut credentials = credentials.clone();
-    // Workers are dialled by address, but their certificates bear the name.
-    if credentials.ca.is_some() {
-        credentials.tls_name.get_or_insert_with(|| host.to_owned());
-    }
-    credentials.endpoint(name)?;
+    let (given, host) = (access.clone(), host.to_owned());
+    let access: Access = Arc::new(move || {
+        let mut credentials = given();
+        // Workers are dialled by address, but their certificates bear the name.
+        if credentials.ca.is_some() {
+            credentials.tls_name.get_or_insert_with(|| host.clone());
+        }
+        credentials
+    });
+    access().target(name)?;
     let (pool, name) = (pool.clone(), name.to_owned());
     Ok(spawn_guarded(async move {
         let mut watched: HashMap<SocketAddr, DropGuard> = HashMap::new();
@@ -40,7 +44,7 @@ pub fn follow(pool: &Pool, name: &str, credentials: &Credentials) -> Result<Drop
                     for address in found {
                         if !watched.contains_key(&address) {
                             watched.extend(
-                                pool.watch(&address.to_string(), &credentials)
+                                pool.watch(&address.to_string(), &access)
                                     .ok()
                                     .map(|guard| (address, guard)),
                             );

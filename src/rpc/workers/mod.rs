@@ -10,33 +10,42 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
 use std::time::Duration;
 
-use tokio::time::{sleep, timeout};
+use tokio::time::sleep;
 use tokio_util::sync::{CancellationToken, DropGuard};
-use tonic::transport::{Channel, Endpoint};
+use tonic::metadata::{MetadataMap, MetadataValue};
+use tonic::transport::Channel;
 
-use super::endpoint::{Credentials, connect};
+use super::endpoint::Credentials;
 use super::metrics::Metrics;
-use super::runtime;
 use super::services::worker_service_client::WorkerServiceClient;
+use super::{CALLER, REQUEST_ID, runtime};
 use crate::coordinator::executor::{Executor, Worker, WorkerId};
 use crate::error::{Error, Result};
 use crate::model::registry::MODELS;
 use crate::numeric::fft::digest;
-use crate::proto::HelloRequest;
+use crate::proto::{HelloRequest, Spec, schema};
 
 /// Raise it when a task or its reply changes its meaning, or workers accept less than they did.
 const PROTOCOL: u32 = 2;
-/// How often a worker is asked whether it is alive, and how long it has to answer.
+/// How often a worker is asked whether it is alive, and how long it may send nothing at all.
 const HELLO_EVERY: Duration = Duration::from_secs(1);
-const HELLO_TIMEOUT: Duration = Duration::from_secs(3);
+const LONGEST_SILENCE: Duration = Duration::from_secs(4);
 const RETRY_EVERY: Duration = Duration::from_millis(250);
 
-/// A digest of everything that a coordinator and its workers must agree on.
+/// Gives the credentials for workers as they are now. They change when their files do.
+pub type Access = Arc<dyn Fn() -> Credentials + Send + Sync>;
+
+/// A digest of everything that a coordinator and its workers must agree on, down to the fields
+/// that a spec or a task can have.
 pub fn revision() -> u64 {
     static REVISION: LazyLock<u64> = LazyLock::new(|| {
         let models: Vec<_> =
             MODELS.iter().map(|model| format!("{}={}", model.name, model.revision)).collect();
-        digest(format!("{PROTOCOL} {}", models.join(" ")).as_bytes())
+        let fields: Vec<_> = (schema::descriptor::<Spec>().parent_pool().all_messages())
+            .flat_map(|message| message.fields().collect::<Vec<_>>())
+            .map(|field| format!("{}={}", field.full_name(), field.number()))
+            .collect();
+        digest(format!("{PROTOCOL} {} {}", models.join(" "), fields.join(" ")).as_bytes())
     });
     *REVISION
 }
@@ -60,9 +69,12 @@ impl Pool {
         Self { members: Arc::default(), metrics }
     }
 
-    /// An executor whose tasks bear `request_id`.
-    pub fn executor(&self, request_id: &str) -> Arc<dyn Executor> {
-        Arc::new(remote::Remote { pool: self.clone(), request_id: request_id.parse().ok() })
+    /// An executor whose tasks bear `request_id`, and take their turn on a worker as `caller`'s.
+    pub fn executor(&self, request_id: &str, caller: &str) -> Arc<dyn Executor> {
+        let mut metadata = MetadataMap::new();
+        request_id.parse().map(|id| metadata.insert(REQUEST_ID, id)).ok();
+        metadata.insert_bin(CALLER, MetadataValue::from_bytes(caller.as_bytes()));
+        Arc::new(remote::Remote { pool: self.clone(), metadata })
     }
 
     pub fn size(&self) -> usize {
@@ -70,16 +82,16 @@ impl Pool {
     }
 
     /// Keeps the worker at `url` in the pool whenever it answers, until the guard is dropped.
-    pub fn watch(&self, url: &str, credentials: &Credentials) -> Result<DropGuard> {
-        let (pool, endpoint, credentials) =
-            (self.clone(), credentials.endpoint(url)?, credentials.clone());
+    pub fn watch(&self, url: &str, access: &Access) -> Result<DropGuard> {
+        let (pool, uri, access) =
+            (self.clone(), access().target(url)?.uri.to_string(), access.clone());
         Ok(spawn_guarded(async move {
             let mut last_problem = String::new();
             loop {
-                let Err(problem) = pool.stay(&endpoint, &credentials, &mut last_problem).await;
+                let Err(problem) = pool.stay(&uri, &access, &mut last_problem).await;
                 if last_problem != problem.to_string() {
                     last_problem = problem.to_string();
-                    tracing::warn!(worker = %endpoint.uri(), problem = last_problem, "worker is not in use");
+                    tracing::warn!(worker = %uri, problem = last_problem, "worker is not in use");
                 }
                 sleep(RETRY_EVERY).await;
             }
@@ -90,24 +102,23 @@ impl Pool {
     /// tasks sent during an earlier one count as lost.
     async fn stay(
         &self,
-        endpoint: &Endpoint,
-        credentials: &Credentials,
+        uri: &str,
+        access: &Access,
         last_problem: &mut String,
     ) -> Result<std::convert::Infallible> {
         static LAST_ID: AtomicU64 = AtomicU64::new(0);
         let id = LAST_ID.fetch_add(1, Ordering::Relaxed);
-        let mut client = WorkerServiceClient::new(connect(endpoint).await?);
+        let mut client =
+            WorkerServiceClient::new(access().target(uri)?.connect(LONGEST_SILENCE).await?);
         let _leaves = Leaves(self, id);
         loop {
-            let hello =
-                timeout(HELLO_TIMEOUT, client.hello(credentials.request(HelloRequest {}))).await;
-            let hello = hello
-                .map_err(|_| Error::Unavailable(format!("no answer in {HELLO_TIMEOUT:?}")))??
-                .into_inner();
+            let credentials = access();
+            let hello = client.hello(credentials.request(HelloRequest {})).await?.into_inner();
             if hello.revision != revision() {
                 let (theirs, ours) = (hello.revision, revision());
                 return Err(Error::Failed(format!(
-                    "refused: its algorithm revision is {theirs:016x}, and ours is {ours:016x}"
+                    "refused: its algorithm revision is {theirs:016x} (selfsim {}), and ours is {ours:016x}; run the same build on both",
+                    hello.version.escape_debug()
                 )));
             }
             let worker = Worker {
@@ -115,12 +126,11 @@ impl Pool {
                 threads: hello.threads.clamp(1, 1024) as usize,
                 cpu_class: hello.cpu_class,
             };
-            let member =
-                Member { worker, client: client.clone(), credentials: credentials.clone() };
+            let member = Member { worker, client: client.clone(), credentials };
             if self.members().insert(id, member).is_none() {
                 last_problem.clear();
                 self.metrics.workers.inc();
-                tracing::info!(worker = %endpoint.uri(), threads = worker.threads, "worker joined");
+                tracing::info!(worker = %uri, threads = worker.threads, "worker joined");
             }
             sleep(HELLO_EVERY).await;
         }

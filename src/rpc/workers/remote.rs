@@ -1,25 +1,30 @@
 //! Sends tasks to a pool's workers.
 
+use std::sync::Arc;
+use std::time::Duration;
+
 use bytes::Bytes;
 use tokio_util::sync::CancellationToken;
-use tonic::Request;
-use tonic::metadata::AsciiMetadataValue;
+use tonic::metadata::MetadataMap;
+use tonic::{Request, Response};
 
 use super::{Member, Pool, revision, verify};
 use crate::coordinator::executor::{Done, Executor, Worker};
+use crate::coordinator::share::Account;
 use crate::coordinator::task::{Reply, Simulate, Task};
 use crate::error::{Error, Result};
 use crate::proto::{AdvanceRequest, RenderRequest, SimulateRequest};
 use crate::rpc::convert::{Decoder, encode_form};
 use crate::rpc::status::TaskError;
-use crate::rpc::{REQUEST_ID, runtime};
+use crate::rpc::{CPU_TIME, runtime};
 use crate::signal::advance::Advance;
 use crate::signal::render::Render;
 use crate::signal::slice::Rendered;
 
 pub struct Remote {
     pub pool: Pool,
-    pub request_id: Option<AsciiMetadataValue>,
+    /// What every task bears.
+    pub metadata: MetadataMap,
 }
 
 impl Executor for Remote {
@@ -31,12 +36,21 @@ impl Executor for Remote {
         false
     }
 
-    fn start(&self, worker: Worker, task: Task, cancel: CancellationToken, done: Done) {
+    fn start(
+        &self,
+        worker: Worker,
+        task: Task,
+        account: &Arc<Account>,
+        cancel: CancellationToken,
+        done: Done,
+    ) {
         let Some(member) = self.pool.members().get(&worker.id).cloned() else {
             return done(Err(Error::Unavailable("the worker has left".into())));
         };
-        let (call, metrics) =
-            (Call { member, request_id: self.request_id.clone() }, self.pool.metrics.clone());
+        let (call, metrics) = (
+            Call { member, metadata: self.metadata.clone(), account: account.clone() },
+            self.pool.metrics.clone(),
+        );
         runtime().spawn(async move {
             let Some(outcome) = cancel.run_until_cancelled(call.run(&task)).await else {
                 return metrics.count_task("cancelled");
@@ -52,7 +66,8 @@ impl Executor for Remote {
 
 struct Call {
     member: Member,
-    request_id: Option<AsciiMetadataValue>,
+    metadata: MetadataMap,
+    account: Arc<Account>,
 }
 
 impl Call {
@@ -65,11 +80,17 @@ impl Call {
     }
 
     fn request<T>(&self, message: T) -> Request<T> {
-        let mut request = self.member.credentials.request(message);
-        if let Some(id) = &self.request_id {
-            request.metadata_mut().insert(REQUEST_ID, id.clone());
-        }
+        let mut request = Request::from_parts(self.metadata.clone(), Default::default(), message);
+        self.member.credentials.authorize(&mut request);
         request
+    }
+
+    /// Counts the CPU time that a response tells of, and gives its message.
+    fn open<T>(&self, response: Response<T>) -> T {
+        let nanos =
+            response.metadata().get(CPU_TIME).and_then(|time| time.to_str().ok()?.parse().ok());
+        self.account.add_cpu_time(Duration::from_nanos(nanos.unwrap_or(0)));
+        response.into_inner()
     }
 
     /// The class that the worker must still be of, or 0 if it does not matter.
@@ -84,7 +105,8 @@ impl Call {
             task: task.request.task.clone(),
         };
         let request = self.request(request);
-        let response = self.member.client.simulate(request).await?.into_inner();
+        let response = self.member.client.simulate(request).await?;
+        let response = self.open(response);
         Ok(Reply::Simulated(verify::simulated(task, response)?))
     }
 
@@ -97,7 +119,8 @@ impl Call {
             borders: task.borders.clone(),
             revision: revision(),
         });
-        let response = self.member.client.advance(request).await?.into_inner();
+        let response = self.member.client.advance(request).await?;
+        let response = self.open(response);
         Ok(Reply::Advanced(verify::advanced(task, &response.states)?))
     }
 
@@ -114,7 +137,8 @@ impl Call {
             revision: revision(),
             cpu_class: self.cpu_class(task.generator.model.uses_fft()),
         });
-        let mut responses = self.member.client.render(request).await?.into_inner();
+        let response = self.member.client.render(request).await?;
+        let mut responses = self.open(response);
         let (mut check, mut chunks, mut tally) = (verify::Slice::new(task), Vec::new(), None);
         let mut decoder = Decoder::with_columns(
             task.generator.schema().map(|schema| schema.further()).unwrap_or_default(),

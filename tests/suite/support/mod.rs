@@ -6,6 +6,8 @@ pub mod files;
 pub mod process;
 #[cfg(feature = "cli")]
 pub mod raw;
+#[cfg(feature = "cli")]
+pub mod service;
 pub mod stats;
 
 use std::sync::LazyLock;

@@ -124,7 +124,11 @@ impl Server {
     }
 
     pub fn start_at(args: &str, address: &str) -> Self {
-        let mut process = Running::start(selfsim(args).args(["--listen", address]));
+        Self::of(selfsim(args).args(["--listen", address]))
+    }
+
+    pub fn of(command: &mut Command) -> Self {
+        let mut process = Running::start(command);
         let line = BufReader::new(process.child.stdout.as_mut().unwrap()).lines().next();
         let line = line.unwrap_or_else(|| panic!("{}", process.log())).unwrap();
         Self { address: line.strip_prefix("listening on ").unwrap().to_owned(), process }
@@ -155,6 +159,13 @@ pub mod linux {
 
     pub fn is_alive(pid: u32) -> bool {
         stat(pid).is_some()
+    }
+
+    /// `VmRSS` for the memory in use now, or `VmHWM` for the most so far.
+    pub fn mebibytes(pid: u32, field: &str) -> u64 {
+        let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
+        let line = status.lines().find(|line| line.starts_with(field)).unwrap();
+        line.split_whitespace().nth(1).unwrap().parse::<u64>().unwrap() >> 10
     }
 
     pub fn children(parent: u32) -> Vec<u32> {

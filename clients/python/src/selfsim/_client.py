@@ -1,16 +1,16 @@
 """The client."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeGuard
 
 from numpy.typing import ArrayLike, NDArray
-from selfsim._connection import Connection, read_certificate
+from selfsim._connection import Columns, Connection, read_certificate
 from selfsim._errors import InvalidArgument, TruncatedStream
 from selfsim._messages import SpecLike, fill, fill_request, message_class, to_dict
 from selfsim._trace import Trace
 from selfsim._units import queue_fields
-from selfsim._upload import columns_of, series, upload
+from selfsim._upload import columns_of, series
 
 Progress = Callable[[float], object]
 
@@ -24,8 +24,8 @@ class Client:
 
     `server`, `token` and `ca_cert` default to the variables SELFSIM_SERVER, SELFSIM_TOKEN and
     SELFSIM_CA_CERT. `ca_cert` is PEM bytes or a path, to trust in place of the usual roots, and
-    `tls_name` the name in the server's certificate if that is not its host. A broken stream is
-    tried again for `patience` seconds without progress.
+    `tls_name` the name in the server's certificate if that is not its host. A server that cannot be
+    reached, or a broken stream, is tried again for `patience` seconds without progress.
 
     Methods take a `spec`: a model's name, a spec file's path or a dictionary. Their keyword
     options are the fields of the request, the spec and the model, under the proto's names.
@@ -43,18 +43,18 @@ class Client:
         token = (token or os.environ.get("SELFSIM_TOKEN", "")).strip()
         if not all("!" <= letter <= "~" for letter in token):
             raise InvalidArgument("token: it must be visible ASCII with no spaces")
-        self._patience = patience
         self._connection = Connection(
             server or os.environ.get("SELFSIM_SERVER") or "127.0.0.1:50051",
             token,
             read_certificate(ca_cert or os.environ.get("SELFSIM_CA_CERT") or None),
             tls_name,
+            patience,
         )
 
     def stream(self, spec: SpecLike | None = None, /, **options: Any) -> Trace:
         """A trace as an iterator of arrays. Give `length`, `duration` or `forever=True`."""
         request = fill_request(message_class("GenerateRequest")(), spec, options)
-        return Trace(self._connection, request, self._patience)
+        return Trace(self._connection, request)
 
     def generate(self, spec: SpecLike | None = None, /, **options: Any) -> NDArray[Any]:
         """A trace as one array."""
@@ -65,11 +65,13 @@ class Client:
         """A model's derived parameters, mean, variance and autocorrelation."""
         spec_only = fill_request(message_class("GenerateRequest")(), spec, options).spec
         request = message_class("DescribeRequest")(spec=spec_only)
-        return self._ask("TraceService/Describe", [request.SerializeToString()])
+        return self._ask("TraceService/Describe", request)
 
     def models(self) -> list[dict[str, Any]]:
         """The models, with their parameters."""
-        return list(self._ask("TraceService/ListModels", [b""])["models"])
+        return list(
+            self._ask("TraceService/ListModels", message_class("ListModelsRequest")())["models"]
+        )
 
     def analyze(
         self, source: SpecLike | ArrayLike, /, *, methods: Sequence[str] = (), **options: Any
@@ -79,9 +81,9 @@ class Client:
         fill([request], {"methods": methods})
         if _is_spec(source):
             fill_request(request.trace, source, options)
-            return self._ask("AnalysisService/Analyze", [request.SerializeToString()])
+            return self._ask("AnalysisService/Analyze", request)
         fill([request], options)
-        return self._ask("AnalysisService/Analyze", upload(request, {"values": series(source)}))
+        return self._ask("AnalysisService/Analyze", request, {"values": series(source)})
 
     def fit(self, values: ArrayLike, /, model: str = "", **options: Any) -> dict[str, Any]:
         """Fits a twin to an array, by default the best. Its `spec` can be given to `generate`.
@@ -91,7 +93,7 @@ class Client:
         """
         request, columns = message_class("FitRequest")(), columns_of(values, options)
         fill([request.settings], {"model": model, **options})
-        return self._ask("AnalysisService/Fit", upload(request, columns))
+        return self._ask("AnalysisService/Fit", request, columns)
 
     def queue(
         self, source: SpecLike | ArrayLike, /, *, progress: Progress | None = None, **options: Any
@@ -102,32 +104,29 @@ class Client:
         An array is a series, or packets as for `fit`.
         """
         request, options = message_class("SimulateQueueRequest")(), queue_fields(options)
-        messages: Iterable[bytes]
+        columns = {}
         if _is_spec(source):
             fill_request(request.setup, source, options)
-            messages = [request.SerializeToString()]
         else:
             columns = columns_of(source, options)
             columns.pop("output_sizes", None)
             fill([request.setup], options)
-            messages = upload(request, columns)
-        return self._follow("AnalysisService/SimulateQueue", messages, progress)
+        return self._follow("AnalysisService/SimulateQueue", request, columns, progress)
 
     def overflow(self, *, progress: Progress | None = None, **options: Any) -> dict[str, Any]:
         """A rare overflow's probability, given `hurst`, `service`, `buffer` and `horizon`."""
         request = message_class("EstimateOverflowRequest")()
         fill([request], options)
-        messages = [request.SerializeToString()]
-        return self._follow("AnalysisService/EstimateOverflow", messages, progress)
+        return self._follow("AnalysisService/EstimateOverflow", request, {}, progress)
 
-    def _ask(self, method: str, messages: Iterable[bytes]) -> dict[str, Any]:
-        (response,) = self._connection.call(method, messages)
+    def _ask(self, method: str, request: Any, columns: Columns | None = None) -> dict[str, Any]:
+        (response,) = self._connection.call(method, request, columns)
         return to_dict(response)
 
     def _follow(
-        self, method: str, messages: Iterable[bytes], progress: Progress | None
+        self, method: str, request: Any, columns: Columns, progress: Progress | None
     ) -> dict[str, Any]:
-        for response in self._connection.call(method, messages):
+        for response in self._connection.call(method, request, columns):
             if response.HasField("result"):
                 return to_dict(response.result)
             if progress:

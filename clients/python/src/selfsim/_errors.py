@@ -33,6 +33,8 @@ def from_rpc(error: grpc.RpcError) -> SelfsimError:
         grpc.StatusCode.UNAUTHENTICATED: Unauthenticated,
         grpc.StatusCode.RESOURCE_EXHAUSTED: LimitExceeded,
         grpc.StatusCode.UNAVAILABLE: Unavailable,
+        # A port that speaks only TLS answers plain text with this.
+        grpc.StatusCode.FAILED_PRECONDITION: Unavailable,
         # A proxy that loses its server resets the stream, which shows as one of these.
         grpc.StatusCode.CANCELLED: Unavailable,
         grpc.StatusCode.UNKNOWN: Unavailable,

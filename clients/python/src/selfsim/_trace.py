@@ -1,8 +1,6 @@
 """A trace as a stream of arrays that survives lost connections."""
 
-import logging
-import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from typing import Any, Self
 
@@ -17,10 +15,10 @@ from selfsim._errors import (
     Unavailable,
 )
 from selfsim._messages import to_dict
+from selfsim._retry import Retries
 
 RUNS = np.dtype([("level", "<u8"), ("duration", "<u8")])
 _RAW = 2
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 2.0
 
 
 def _column(column: Any) -> NDArray[Any]:
@@ -78,12 +76,12 @@ class Trace:
     summary: dict[str, Any] | None
     """Totals, loads and warnings, once the trace has been read to its end."""
 
-    def __init__(self, connection: Connection, request: Any, patience: float) -> None:
-        self._connection, self._request, self._patience = connection, request, patience
+    def __init__(self, connection: Connection, request: Any) -> None:
+        self._connection, self._request = connection, request
         self._request.encoding = _RAW
         self._has_changed_class = False
         self.summary = None
-        self._responses = self._open()
+        self._responses = self._open(connection.call)
         self._chunks = self._join_runs()
 
     @property
@@ -119,10 +117,10 @@ class Trace:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _open(self) -> Generator[Any, None, None]:
+    def _open(self, call: Callable[..., Generator[Any, None, None]]) -> Generator[Any, None, None]:
         """Makes the call, and turns the request into the one that would continue it."""
         request = self._request
-        responses = self._connection.call("TraceService/Generate", [request.SerializeToString()])
+        responses = call("TraceService/Generate", request)
         first = next(responses, None)
         if first is None or not first.HasField("header"):
             raise Unavailable("the stream began without a header")
@@ -167,23 +165,20 @@ class Trace:
 
     def _resume(self) -> Generator[NDArray[Any], None, None]:
         """The chunks of as many connections as it takes."""
-        broke_at, deadline, pause = None, 0.0, 0.0
+        broke_at = None
         while True:
             try:
                 if broke_at is not None:
-                    self._responses = self._open()
+                    self._responses = self._open(self._connection.call_once)
                 yield from self._follow()
                 return
             # A server may still be counting the broken stream against its limits.
             except (Unavailable, LimitExceeded) as error:
                 if broke_at != self._request.resume_at:
-                    broke_at, pause = self._request.resume_at, _FIRST_PAUSE
-                    deadline = time.monotonic() + self._patience
-                    logging.getLogger("selfsim").info("resuming at slot %d: %s", broke_at, error)
-                if time.monotonic() >= deadline:
-                    raise TruncatedStream(f"the trace broke at slot {broke_at}: {error}") from None
-            time.sleep(pause)
-            pause = min(2 * pause, _LONGEST_PAUSE)
+                    broke_at, retries = self._request.resume_at, Retries(self._connection.patience)
+                why = f"the trace broke at slot {broke_at}: {error}"
+                if not retries.pause(f"{why}; resuming"):
+                    raise TruncatedStream(why) from None
 
     def _join_runs(self) -> Generator[NDArray[Any], None, None]:
         if self.header["view"] != "runs":

@@ -1,6 +1,6 @@
 """Arrays as the messages of an upload."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -65,10 +65,10 @@ def columns_of(source: object, options: dict[str, Any]) -> dict[str, NDArray[Any
     return columns
 
 
-def upload(request: Any, columns: dict[str, NDArray[Any]]) -> Iterator[bytes]:
+def upload(request: Any, columns: Mapping[str, NDArray[Any]]) -> Iterator[bytes]:
     """The request, and then messages that hold only the columns."""
     yield request.SerializeToString()
-    for start in range(0, len(columns["values"]), _UPLOAD_VALUES):
+    for start in range(0, len(columns.get("values", ())), _UPLOAD_VALUES):
         parts = []
         for name, column in columns.items():
             part = column[start : start + _UPLOAD_VALUES]

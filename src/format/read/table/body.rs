@@ -1,8 +1,9 @@
 //! Reads a table's rows of data, and tells its totals and its footer from them.
 
 use super::dialect::{Dialect, Line, is_comment};
+use super::open_row;
 use super::places::{Cut, Place};
-use super::split::{self, Split};
+use super::split::Split;
 use crate::error::{Error, Result};
 use crate::format::read::assemble::Assembler;
 use crate::format::read::cell::{self, Cell, Record, quoted};
@@ -88,12 +89,7 @@ impl Body<'_> {
         let (progress, delimiter) = (&mut self.progress, self.dialect.delimiter);
         let starts_with_digit = line.as_bytes().first().is_some_and(u8::is_ascii_digit);
         if let Some((first, start)) = progress.unfinished.take() {
-            // Were a lost quote let run, it would swallow the rows after it.
-            let alone = split::fields(line, delimiter);
-            if number - first > 100
-                || (alone.len() == self.dialect.width
-                    && alone.iter().any(|field| cell::is_numeric(field)))
-            {
+            if open_row::is_lost(first, (number, line), &self.dialect) {
                 return Err(rows.error(first, "a quote is never closed"));
             }
             return self.take(first, &format!("{start} {line}"), is_filtered, rows);

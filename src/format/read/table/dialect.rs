@@ -314,7 +314,7 @@ impl Dialect {
         let is_unit = |text: &&str| {
             cell::is_missing(text)
                 || text.starts_with(['[', '('])
-                || text.len() < 3
+                || SHORT_UNITS.contains(&&*text.to_lowercase())
                 || text.len() < 8 && text.contains('/')
         };
         let name = |index: usize| match (&above, names.get(index)) {
@@ -338,6 +338,9 @@ impl Dialect {
         }
     }
 }
+
+const SHORT_UNITS: [&str; 14] =
+    ["ns", "us", "µs", "ms", "s", "h", "d", "b", "kb", "mb", "gb", "hz", "%", "#"];
 
 /// Whether the fields are 0, 1, 2 and so on.
 pub fn is_numbering(fields: &[&str]) -> bool {

@@ -2,6 +2,7 @@
 
 mod body;
 mod dialect;
+mod open_row;
 pub mod pairs;
 mod places;
 mod split;
@@ -16,6 +17,7 @@ use crate::error::{Error, Result};
 use crate::format::text::Lines;
 use body::Body;
 use dialect::{Dialect, Line, is_comment};
+use open_row::OpenRow;
 use places::{Cut, Place};
 use split::Split;
 
@@ -39,8 +41,12 @@ struct Source<'a> {
 }
 
 impl Source<'_> {
-    /// Adds the lines that are `wanted` to `sample` until it is full.
-    fn fill(&mut self, sample: &mut Vec<Line>, mut wanted: impl FnMut(&str) -> bool) -> Result<()> {
+    /// Adds to `sample` what `select` gives for each line, until it is full.
+    fn fill(
+        &mut self,
+        sample: &mut Vec<Line>,
+        mut select: impl FnMut(Line) -> Vec<Line>,
+    ) -> Result<()> {
         let mut bytes: usize = sample.iter().map(|(_, line)| line.len()).sum();
         while (sample.len() < 3 || sample.len() < SAMPLE && bytes < SAMPLE_BYTES)
             && let Some((number, line)) = self.lines.next().map_err(broken)?
@@ -48,9 +54,10 @@ impl Source<'_> {
             self.options.cancellation.check()?;
             if number > self.options.skip_lines && is_blank(&line) {
                 self.blank += 1;
-            } else if number > self.options.skip_lines && wanted(&line) {
-                bytes += line.len();
-                sample.push((number, line.into_owned()));
+            } else if number > self.options.skip_lines {
+                let selected = select((number, line.into_owned()));
+                bytes += selected.iter().map(|(_, line)| line.len()).sum::<usize>();
+                sample.extend(selected);
             }
         }
         Ok(())
@@ -141,7 +148,7 @@ pub fn read<'a>(
     rows: &mut Assembler<'_>,
 ) -> Result<()> {
     let (mut source, mut sample) = (Source { lines, options, blank: 0 }, Vec::new());
-    source.fill(&mut sample, |_| true)?;
+    source.fill(&mut sample, |line| vec![line])?;
     let dialect = Dialect::of(&sample, options)?;
     if read_one_row(&sample, &dialect, options, rows)? {
         return Ok(());
@@ -182,10 +189,12 @@ pub fn read<'a>(
     let (mut data, mut filters) = (sample[dialect.first..].to_vec(), Filters::default());
     if !options.filters.is_empty() {
         filters = Filters::new(&columns_of(&data), options)?;
-        let mut passes =
-            |line: &str| !is_comment(line) && filters.pass(&cells(line, delimiter, &places));
-        data.retain(|(_, line)| passes(line));
-        source.fill(&mut data, passes)?;
+        let mut row = OpenRow::new(&dialect);
+        let mut select =
+            |line| row.select(line, |text| filters.pass(&cells(text, delimiter, &places)));
+        data = data.into_iter().flat_map(&mut select).collect();
+        source.fill(&mut data, select)?;
+        data.extend(row.lines);
         filters.outcome()?;
     }
     let columns = columns_of(&data);

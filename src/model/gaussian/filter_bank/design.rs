@@ -11,6 +11,7 @@ use rustfft::FftPlanner;
 use crate::error::{Error, Result};
 use crate::model::gaussian::Process;
 use crate::numeric::fft::Complex;
+use crate::work;
 
 /// Enough bands for the coarsest to change more slowly than time can show: `8^21` is `2^63`.
 pub const BANDS: usize = 21;
@@ -76,9 +77,11 @@ impl Design {
         let mut reaches = (0..)
             .map(|doublings| USUAL_REACH << doublings)
             .take_while(|&reach| reach <= LONGEST_REACH);
-        let Some((reach, filters)) =
-            reaches.find_map(|reach| Some((reach, filters(process, reach)?)))
-        else {
+        let fitting = |reach| match work::check() {
+            Ok(()) => filters(process, reach).map(|filters| Ok((reach, filters))),
+            Err(error) => Some(Err(error)),
+        };
+        let Some((reach, filters)) = reaches.find_map(fitting).transpose()? else {
             let allowed = "further from unstable for the cascade (resonances within a radius of about 0.997); davies-harte can go closer";
             return Err(Error::range(
                 "ar",

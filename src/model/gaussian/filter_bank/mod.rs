@@ -5,122 +5,123 @@
 //! A block is two real stretches in one complex transform, and the upsampling rides in its inverse.
 
 mod design;
+mod filters;
 #[cfg(test)]
 mod tests;
 
-use std::f64::consts::TAU;
-use std::sync::{Arc, OnceLock};
-
-use rustfft::{Fft, FftPlanner};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, LazyLock, Mutex};
 
 use super::Process;
-use crate::cache::LruCache;
+use crate::cache::Cache;
 use crate::error::Result;
-use crate::model::Cost;
+use crate::model::{Cost, Footprint};
 use crate::numeric::fft::{Aligned, Complex};
 use crate::numeric::simd::kernel;
+use crate::numeric::steps;
 use crate::random::{Key, normal};
 use crate::trace::Span;
-use design::{BANDS, Design, USUAL_REACH};
+use design::BANDS;
+use filters::{Filters, Response};
 
-/// The most recent blocks of a band, by their number.
-type Blocks = LruCache<i64, Vec<f64>>;
+type Block = Arc<Vec<f64>>;
+/// A filter bank's id, a band, and the number of a block in it.
+type Place = (u64, usize, i64);
 
-/// A filter's spectrum. A symmetric filter's is real, which halves what each block must read.
-#[derive(Clone)]
-enum Response {
-    Real(Vec<f64>),
-    Complex(Aligned),
+/// Blocks serve neighbouring slices. Keeping them saves time and changes nothing.
+static BLOCKS: LazyLock<Cache<Place, Block>> = LazyLock::new(|| Cache::new(4 << 20));
+/// A filter bank keeps this band's blocks itself, so that however many others crowd it out of the
+/// cache, a slice needs only the finer bands made again.
+const OWN_BAND: usize = 4;
+
+/// The last two blocks of a band, by their numbers.
+#[derive(Clone, Default)]
+struct Recent([Option<(i64, Block)>; 2]);
+
+impl Recent {
+    fn get(&self, number: i64) -> Option<Block> {
+        self.0.iter().flatten().find(|(known, _)| *known == number).map(|(_, block)| block.clone())
+    }
+
+    fn keep(&mut self, number: i64, block: &Block) {
+        self.0[(number & 1) as usize] = Some((number, block.clone()));
+    }
 }
 
 pub struct FilterBank {
-    design: Design,
+    process: Process,
     key: Key,
+    id: u64,
     /// The length of a transform.
     size: usize,
-    /// The forward and inverse transforms, and the forward one at an eighth of the length.
-    transforms: [Arc<dyn Fft<f64>>; 3],
-    /// Each band's filter as a spectrum, made when it is first used.
-    responses: Vec<OnceLock<Response>>,
-    is_symmetric: bool,
-    /// The upsampler's response up to a quarter of pi, beyond which it is under 1e-60.
-    upsampler: Vec<f64>,
     constant: f64,
-    /// Coarse blocks serve many slices. Keeping them saves time and changes nothing.
-    shared: Vec<Blocks>,
+    own: Mutex<Recent>,
 }
 
 impl FilterBank {
     pub fn new(process: &Process, key: Key) -> Result<Self> {
-        let design = Design::new(process)?;
-        let size = (16 * USUAL_REACH).max(8 * design.reach);
-        let mut planner = FftPlanner::new();
+        static LAST_ID: AtomicU64 = AtomicU64::new(0);
+        let filters = Filters::cached(process)?;
         Ok(Self {
+            process: process.clone(),
             key,
-            size,
-            transforms: [
-                planner.plan_fft_forward(size),
-                planner.plan_fft_inverse(size),
-                planner.plan_fft_forward(size / 8),
-            ],
-            responses: vec![OnceLock::new(); BANDS],
-            is_symmetric: process.short_range().is_none(),
-            upsampler: (0..size / 8)
-                .map(|index| design::upsampler(TAU * index as f64 / size as f64) / size as f64)
-                .collect(),
-            constant: design.rest.sqrt() * normal::series(key, BANDS as u64, 1)[0],
-            shared: (0..BANDS).map(|_| Blocks::new(3)).collect(),
-            design,
+            id: LAST_ID.fetch_add(1, Ordering::Relaxed),
+            size: filters.size,
+            constant: filters.design.rest.sqrt() * normal::series(key, BANDS as u64, 1)[0],
+            own: Mutex::default(),
         })
-    }
-
-    /// The samples that one transform's real or imaginary part yields.
-    fn stretch(&self) -> usize {
-        self.size - 2 * self.design.reach
     }
 
     pub fn cost(&self) -> Cost {
         Cost { per_slot: 10.0, per_slice: 60.0 * self.size as f64, changes: 1.0, longest: 1 << 21 }
     }
 
-    pub fn reader(&self) -> Reader<'_> {
-        let scratch = self
-            .transforms
-            .iter()
-            .map(|transform| transform.get_inplace_scratch_len())
-            .max()
-            .unwrap_or(0);
-        Reader {
-            filter_bank: self,
-            recent: (0..BANDS).map(|_| Blocks::new(2)).collect(),
-            noise: Aligned::zeros(self.stretch() + self.design.reach),
-            fine: Aligned::zeros(self.size),
-            coarse: Aligned::zeros(self.size / 8),
-            scratch: Aligned::zeros(scratch),
+    pub fn footprint(&self) -> Footprint {
+        let block = 14 * self.size as u64;
+        Footprint {
+            tables: self.process.footprint().tables,
+            later_tables: 2 * block,
+            setup: 0.0,
+            scratch: Filters::bytes(self.size) + (2 * BANDS as u64 + 6) * block,
         }
     }
 
-    fn response(&self, band: usize) -> &Response {
-        self.responses[band].get_or_init(|| {
-            let mut taps = Aligned::zeros(self.size);
-            for (slot, tap) in taps.iter_mut().zip(&self.design.filters[band]) {
-                slot.re = tap / self.size as f64;
-            }
-            taps.rotate_left(self.design.reach);
-            self.transforms[0].process(&mut taps);
-            if self.is_symmetric {
-                Response::Real(taps.iter().map(|gain| gain.re).collect())
-            } else {
-                Response::Complex(taps)
-            }
+    pub fn reader(&self) -> Result<Reader<'_>> {
+        let filters = Filters::cached(&self.process)?;
+        let scratch = filters.transforms.iter().map(|fft| fft.get_inplace_scratch_len()).max();
+        Ok(Reader {
+            filter_bank: self,
+            recent: vec![Recent::default(); BANDS],
+            noise: Aligned::zeros(filters.stretch() + filters.design.reach),
+            fine: Aligned::zeros(self.size),
+            coarse: Aligned::zeros(self.size / 8),
+            scratch: Aligned::zeros(scratch.unwrap_or(0)),
+            filters,
         })
+    }
+
+    fn kept(&self, band: usize, number: i64) -> Option<Block> {
+        if band == OWN_BAND {
+            self.own.lock().expect("no holder panics").get(number)
+        } else {
+            BLOCKS.get(&(self.id, band, number))
+        }
+    }
+
+    fn keep(&self, band: usize, number: i64, block: &Block) {
+        if band == OWN_BAND {
+            self.own.lock().expect("no holder panics").keep(number, block);
+        } else {
+            BLOCKS.keep((self.id, band, number), block.clone(), 8 * block.len() as u64);
+        }
     }
 }
 
 /// Working space for reading a filter bank.
 pub struct Reader<'a> {
     filter_bank: &'a FilterBank,
-    recent: Vec<Blocks>,
+    filters: Arc<Filters>,
+    recent: Vec<Recent>,
     noise: Aligned,
     fine: Aligned,
     coarse: Aligned,
@@ -138,7 +139,7 @@ impl Reader<'_> {
         if band == BANDS {
             return vec![self.filter_bank.constant; count];
         }
-        let (length, mut samples) = (2 * self.filter_bank.stretch(), Vec::with_capacity(count));
+        let (length, mut samples) = (2 * self.filters.stretch(), Vec::with_capacity(count));
         while samples.len() < count {
             let next = first + samples.len() as i64;
             let (number, skip) =
@@ -153,24 +154,27 @@ impl Reader<'_> {
         samples
     }
 
-    fn block(&mut self, band: usize, number: i64) -> Arc<Vec<f64>> {
-        if let Some(block) = self.recent[band].get(&number) {
+    fn block(&mut self, band: usize, number: i64) -> Block {
+        if let Some(block) = self.recent[band].get(number) {
             return block;
         }
-        let shared = &self.filter_bank.shared[band];
-        let block = shared.get(&number).unwrap_or_else(|| {
-            let mut samples = Vec::with_capacity(2 * self.filter_bank.stretch());
+        let block = self.filter_bank.kept(band, number).unwrap_or_else(|| {
+            let mut samples = Vec::with_capacity(2 * self.filters.stretch());
             self.compute(band, number, &mut samples);
-            shared.keep(&number, samples)
+            let block = Arc::new(samples);
+            self.filter_bank.keep(band, number, &block);
+            block
         });
-        self.recent[band].keep(&number, block)
+        self.recent[band].keep(number, &block);
+        block
     }
 
     /// Appends one block of a band to `out`.
     fn compute(&mut self, band: usize, number: i64, out: &mut Vec<f64>) {
-        let filter_bank = self.filter_bank;
+        let (filter_bank, filters) = (self.filter_bank, self.filters.clone());
         let ([forward, inverse, forward_coarse], stretch, reach) =
-            (&filter_bank.transforms, filter_bank.stretch(), filter_bank.design.reach);
+            (&filters.transforms, filters.stretch(), filters.design.reach);
+        steps::count_transform(2 * filters.size);
         let first = number * 2 * stretch as i64 - reach as i64;
 
         let below = self.samples(band + 1, first / 8, (stretch + filter_bank.size) / 8);
@@ -186,7 +190,7 @@ impl Reader<'_> {
         let noise: &[f64] = bytemuck::cast_slice(&self.noise);
         interleave(noise, &noise[stretch..], &mut self.fine);
         forward.process_with_scratch(&mut self.fine, &mut self.scratch);
-        shape(&mut self.fine, filter_bank.response(band), &self.coarse, &filter_bank.upsampler);
+        shape(&mut self.fine, filters.response(band), &self.coarse, &filters.upsampler);
         inverse.process_with_scratch(&mut self.fine, &mut self.scratch);
         separate(&self.fine[reach..reach + stretch], out);
     }

@@ -1,18 +1,19 @@
 //! The filter bank's covariance, computed from its own filters and not from samples.
 
+use std::f64::consts::TAU;
+
 use super::*;
 
 /// The upsampler's taps by lag, from the response that the filter bank really applies. They go
 /// round its whole circle; those past `REACH` are checked to be nothing.
-fn upsampler_taps(filter_bank: &FilterBank) -> Vec<f64> {
+fn upsampler_taps(filters: &Filters) -> Vec<f64> {
     let tap = |lag: usize| {
         let term = |(index, gain): (usize, &f64)| {
-            gain * (TAU * (index * lag) as f64 / filter_bank.size as f64).cos()
+            gain * (TAU * (index * lag) as f64 / filters.size as f64).cos()
         };
-        2.0 * filter_bank.upsampler.iter().enumerate().map(term).sum::<f64>()
-            - filter_bank.upsampler[0]
+        2.0 * filters.upsampler.iter().enumerate().map(term).sum::<f64>() - filters.upsampler[0]
     };
-    assert!(tap(filter_bank.design.reach).abs() < 1e-9 && tap(REACH as usize).abs() < 1e-14);
+    assert!(tap(filters.design.reach).abs() < 1e-9 && tap(REACH as usize).abs() < 1e-14);
     (0..=REACH as usize).map(tap).collect()
 }
 
@@ -65,9 +66,9 @@ impl Weights {
 }
 
 /// A slot's weights on each band's noise, and on the constant.
-fn loadings(filter_bank: &FilterBank, taps: &[f64], slot: i64) -> (Vec<Weights>, f64) {
+fn loadings(filters: &Filters, taps: &[f64], slot: i64) -> (Vec<Weights>, f64) {
     let (mut weights, mut all) = (Weights::of_slot(slot), Vec::new());
-    for filter in &filter_bank.design.filters {
+    for filter in &filters.design.filters {
         all.push(weights.on_noise(filter));
         weights = weights.coarser(taps);
     }
@@ -75,18 +76,17 @@ fn loadings(filter_bank: &FilterBank, taps: &[f64], slot: i64) -> (Vec<Weights>,
 }
 
 fn worst_error(process: &Process, lags: &[i64], exact: impl Fn(i64) -> f64) -> f64 {
-    let filter_bank = FilterBank::new(process, Key::new(0, 0)).unwrap();
-    let taps = upsampler_taps(&filter_bank);
+    let filters = Filters::cached(process).unwrap();
+    let taps = upsampler_taps(&filters);
     let mut worst = 0.0f64;
     // The upsampler makes the covariance depend a little on the slot, so several are tried.
     for slot in [0, 3, 1_000_000_000_000_037] {
-        let (here, here_constant) = loadings(&filter_bank, &taps, slot);
+        let (here, here_constant) = loadings(&filters, &taps, slot);
         for &lag in lags {
-            let (there, there_constant) = loadings(&filter_bank, &taps, slot + lag);
+            let (there, there_constant) = loadings(&filters, &taps, slot + lag);
             let bands: f64 = here.iter().zip(&there).map(|(a, b)| a.dot(b)).sum();
             worst = worst.max(
-                (bands + filter_bank.design.rest * here_constant * there_constant - exact(lag))
-                    .abs(),
+                (bands + filters.design.rest * here_constant * there_constant - exact(lag)).abs(),
             );
         }
     }
@@ -144,7 +144,8 @@ fn the_implied_covariance_is_that_of_farima_with_poles_and_zeros_near_the_circle
 fn samples_are_the_filters_applied_to_the_noise_across_block_borders() {
     for process in [Process::fgn(0.95), Process::farima(0.7, &[-0.97], &[0.3]).unwrap()] {
         let filter_bank = FilterBank::new(&process, Key::new(7, 0)).unwrap();
-        let (taps, stretch) = (upsampler_taps(&filter_bank), filter_bank.stretch() as i64);
+        let filters = Filters::cached(&process).unwrap();
+        let (taps, stretch) = (upsampler_taps(&filters), filters.stretch() as i64);
         for slot in [
             0,
             1,
@@ -156,7 +157,7 @@ fn samples_are_the_filters_applied_to_the_noise_across_block_borders() {
             1_000_000_000_000_000,
             (1 << 62) - 1,
         ] {
-            let (bands, constant) = loadings(&filter_bank, &taps, slot);
+            let (bands, constant) = loadings(&filters, &taps, slot);
             let band_sum = |(band, weights): (u64, &Weights)| {
                 let (first, mut noise) =
                     (weights.first.div_euclid(2), vec![[0.0; 2]; weights.values.len() / 2 + 2]);
@@ -165,7 +166,7 @@ fn samples_are_the_filters_applied_to_the_noise_across_block_borders() {
             };
             let direct =
                 (0..).zip(&bands).map(band_sum).sum::<f64>() + constant * filter_bank.constant;
-            let read = filter_bank.reader().read(Span::new(slot as u64, 1))[0];
+            let read = filter_bank.reader().unwrap().read(Span::new(slot as u64, 1))[0];
             assert!((read - direct).abs() < 2e-8, "slot {slot}: {read} and {direct}");
         }
     }

@@ -1,0 +1,98 @@
+//! Claims memory for a request's messages as their lengths come, before they are buffered and decoded.
+
+use std::pin::Pin;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll, ready};
+
+use bytes::Bytes;
+use http_body::Frame;
+use tonic::Status;
+use tonic::body::Body;
+
+use super::call::Call;
+use crate::coordinator::share::memory::{Kind, Lease};
+use crate::error::Result;
+
+/// What a client may send on a stream before the server has read it.
+pub const STREAM_WINDOW: u32 = 1 << 20;
+/// tonic refuses a longer message itself.
+const LARGEST_MESSAGE: u64 = 4 << 20;
+/// What the HTTP/2 library keeps for each frame that waits, however small.
+const FRAME_BYTES: u64 = 256;
+/// A flag and a length come before each message.
+const PREFIX: usize = 5;
+
+pub struct Metered {
+    body: Body,
+    lease: Arc<Mutex<Lease>>,
+    /// The memory for each byte of a message: its buffer, and a number of eight bytes in a growing list.
+    growth: u64,
+    prefix: Vec<u8>,
+    /// The bytes of the present message that are yet to come.
+    left: usize,
+    is_first: bool,
+}
+
+impl Metered {
+    /// The claim lasts until both results are dropped, since a message outlives its body.
+    pub fn new(body: Body, call: &Call) -> (Self, Arc<Mutex<Lease>>) {
+        let lease = Arc::new(Mutex::new(call.account.owner.memory.lease(Kind::Held)));
+        // A large task is nearly all states, which are not expanded.
+        let growth = if call.heading.is_task { 3 } else { 12 };
+        (
+            Self {
+                body,
+                lease: lease.clone(),
+                growth,
+                prefix: Vec::new(),
+                left: 0,
+                is_first: true,
+            },
+            lease,
+        )
+    }
+
+    fn count(&mut self, mut data: &[u8]) -> Result<()> {
+        while !data.is_empty() {
+            let skipped = self.left.min(data.len());
+            let taken = (PREFIX - self.prefix.len()).min(data.len() - skipped);
+            self.prefix.extend(&data[skipped..][..taken]);
+            (data, self.left) = (&data[skipped + taken..], self.left - skipped);
+            if let [_, a, b, c, d] = self.prefix[..] {
+                self.prefix.clear();
+                self.left = u32::from_be_bytes([a, b, c, d]) as usize;
+                self.claim(self.left as u64)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn claim(&mut self, length: u64) -> Result<()> {
+        // While a message is dealt with, a window of others like it may wait.
+        let window = u64::from(STREAM_WINDOW);
+        let waiting = window + window / (length + PREFIX as u64) * FRAME_BYTES;
+        let waiting = if std::mem::take(&mut self.is_first) { 0 } else { waiting };
+        let bytes = self.growth * length.min(LARGEST_MESSAGE) + waiting;
+        self.lease.lock().expect("no holder panics").grow_to(bytes)
+    }
+}
+
+impl http_body::Body for Metered {
+    type Data = Bytes;
+    type Error = Status;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Status>>> {
+        let frame = ready!(Pin::new(&mut self.body).poll_frame(context)).transpose()?;
+        if let Some(data) = frame.as_ref().and_then(Frame::data_ref) {
+            self.count(data).map_err(Status::from)?;
+        }
+        Poll::Ready(frame.map(Ok))
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.body.is_end_stream()
+    }
+}
