@@ -3,6 +3,7 @@
 import concurrent.futures
 import contextlib
 import queue
+import signal
 import socket
 import subprocess
 import threading
@@ -31,10 +32,18 @@ def free_address():
 
 
 def test_an_upload_of_one_value_messages_is_measured_whole(serve):
-    values = reference("fgn --length 3e4")
-    messages = (message_class("AnalyzeRequest")(values=[v]).SerializeToString() for v in values)
-    with grpc.insecure_channel(serve().address) as channel:
-        response = channel.stream_unary("/selfsim.v1.AnalysisService/Analyze")(messages)
+    server, values = serve(), reference("fgn --length 2e4")
+
+    def messages():
+        for place, value in enumerate(values):
+            # The server is paused, as a busy one is in effect, so that 10,000 wait for it at once.
+            if pause := {1000: signal.SIGSTOP, 11_000: signal.SIGCONT}.get(place):
+                server.process.send_signal(pause)
+            yield message_class("AnalyzeRequest")(values=[value]).SerializeToString()
+
+    with grpc.insecure_channel(server.address) as channel:
+        analyze = channel.stream_unary("/selfsim.v1.AnalysisService/Analyze")
+        response = analyze(messages(), timeout=120)
     measured = message_class("AnalyzeResponse").FromString(response)
     assert (measured.count, measured.mean) == (len(values), pytest.approx(values.mean()))
 

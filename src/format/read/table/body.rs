@@ -3,10 +3,10 @@
 use super::dialect::{Dialect, Line, is_comment};
 use super::open_row;
 use super::places::{Cut, Place};
-use super::split::Split;
+use super::split::{self, Split};
 use crate::error::{Error, Result};
 use crate::format::read::assemble::Assembler;
-use crate::format::read::cell::{self, Cell, Record, quoted};
+use crate::format::read::cell::{Cell, Record, quoted};
 use crate::format::read::columns::{Column, Fault, Layout};
 use crate::format::read::filter::Filters;
 use crate::format::read::{Options, Row, quantity, shell_word};
