@@ -84,6 +84,65 @@ def python_client(server: str, n: str) -> list[float]:
     return [timed(receive)]
 
 
+@cache
+def engine() -> Any:
+    import selfsim
+
+    return selfsim.Local(threads=1)
+
+
+def engine_stream(model: str, n: str, bin: str) -> list[float]:
+    options = {"length": int(n), "bin": int(bin) if int(bin) > 1 else None}
+    return [timed(lambda: sum(map(len, engine().stream(model, **options))))]
+
+
+def engine_array(n: str) -> list[float]:
+    return [timed(lambda: engine().generate("fgn", length=int(n)))]
+
+
+def engine_runs(runs: str, n: str) -> list[float]:
+    options = {"method": "davies-harte", "length": int(n), "runs": int(runs)}
+    return [timed(lambda: engine().generate("fgn", **options))]
+
+
+def stochastic_rs_runs(runs: str, n: str) -> list[float]:
+    sampler = stochastic_rs_sampler(int(n))
+    return [timed(lambda: sampler.sample_par(int(runs)))]
+
+
+def numpy_runs(runs: str, n: str) -> list[float]:
+    scale = cached_amplitudes(int(n))
+
+    def sample() -> Any:
+        noise = np.random.default_rng().standard_normal((int(runs), 2 * len(scale))).view(complex)
+        noise *= scale
+        noise[:, [0, -1]] *= np.sqrt(2)
+        return np.fft.irfft(noise)[:, : int(n)]
+
+    return [timed(sample)]
+
+
+@cache
+def cluster(workers: int) -> Any:
+    import distributed
+
+    local = {"host": "127.0.0.1", "dashboard_address": None, "set_as_default": False}
+    return distributed.Client(n_workers=workers, threads_per_worker=1, **local)
+
+
+def on_dask(workers: str, model: str, n: str, bin: str) -> list[float]:
+    import selfsim
+
+    # A new seed keeps Dask from reusing an earlier result.
+    options = {"length": int(n), "bin": int(bin), "seed": time.time_ns()}
+    client, chunks = cluster(int(workers)), int(n) // int(bin) // 32
+
+    def compute() -> Any:
+        return client.compute(selfsim.dask.array(model, chunks=chunks, **options).max()).result()
+
+    return [timed(compute)]
+
+
 if __name__ == "__main__":
     for line in sys.stdin:
         name, *arguments = line.split()

@@ -3,7 +3,7 @@
 use std::any::{Any, TypeId};
 use std::collections::HashMap;
 use std::hash::Hash;
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, Weak};
 
 use quick_cache::sync::DefaultLifecycle;
 use quick_cache::{DefaultHashBuilder, OptionsBuilder, Weighter};
@@ -47,21 +47,53 @@ impl<K: Eq + Hash, V: Clone> Cache<K, V> {
     }
 }
 
+/// A static value of which a forked process makes its own, since it may have been locked at the fork.
+pub struct PerProcess<T> {
+    make: fn() -> T,
+    /// The id of a process with its value, and those of the processes forked from it.
+    made: OnceLock<(u32, T, Box<Self>)>,
+}
+
+impl<T> PerProcess<T> {
+    /// Each process calls `make` when it first needs the value.
+    pub const fn new(make: fn() -> T) -> Self {
+        Self { make, made: OnceLock::new() }
+    }
+
+    /// This process's value.
+    pub fn get(&self) -> &T {
+        let own = std::process::id();
+        match self.made.get_or_init(|| (own, (self.make)(), Box::new(Self::new(self.make)))) {
+            (maker, value, _) if *maker == own => value,
+            (.., forked) => forked.get(),
+        }
+    }
+}
+
+impl<T> Drop for PerProcess<T> {
+    fn drop(&mut self) {
+        // Dropping another process's value could wait for one of its locks.
+        if self.made.get().is_some_and(|(maker, ..)| *maker != std::process::id()) {
+            std::mem::forget(self.made.take().map(|(_, value, _forked)| value));
+        }
+    }
+}
+
 type Key = (TypeId, Vec<u8>);
 type Anything = dyn Any + Send + Sync;
 
-static KEPT: LazyLock<Cache<Key, Arc<Anything>>> = LazyLock::new(|| Cache::new(USUAL_BYTES));
+static KEPT: PerProcess<Cache<Key, Arc<Anything>>> = PerProcess::new(|| Cache::new(USUAL_BYTES));
 
 /// What has been made and may still be in use, whether or not there was room to keep it.
 fn made() -> MutexGuard<'static, HashMap<Key, Weak<Anything>>> {
-    static MADE: LazyLock<Mutex<HashMap<Key, Weak<Anything>>>> = LazyLock::new(Mutex::default);
-    MADE.lock().expect("no holder panics")
+    static MADE: PerProcess<Mutex<HashMap<Key, Weak<Anything>>>> = PerProcess::new(Mutex::default);
+    MADE.get().lock().expect("no holder panics")
 }
 
 /// The process's value of this type for `key`, if it is kept or in use.
 pub fn find<V: Any + Send + Sync>(key: &[u8]) -> Option<Arc<V>> {
     let key = (TypeId::of::<V>(), key.to_vec());
-    KEPT.get(&key).or_else(|| made().get(&key)?.upgrade())?.downcast().ok()
+    KEPT.get().get(&key).or_else(|| made().get(&key)?.upgrade())?.downcast().ok()
 }
 
 /// The process's value of this type for `key`. `make` gives it with its size in bytes, and no
@@ -83,13 +115,13 @@ pub fn shared<V: Any + Send + Sync>(
     made.retain(|_, value| value.strong_count() > 0);
     made.insert(key.clone(), Arc::<V>::downgrade(&value));
     drop(made);
-    KEPT.keep(key, value.clone(), bytes.max(SMALLEST_ENTRY));
+    KEPT.get().keep(key, value.clone(), bytes.max(SMALLEST_ENTRY));
     Ok(value)
 }
 
 /// Sets what the process's cache may keep, and drops what no longer fits.
 pub fn resize(bytes: u64) {
-    KEPT.0.set_capacity(bytes.clamp(1 << 20, USUAL_BYTES));
+    KEPT.get().0.set_capacity(bytes.clamp(1 << 20, USUAL_BYTES));
 }
 
 #[cfg(test)]

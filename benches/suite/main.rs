@@ -15,6 +15,7 @@ mod mginf;
 mod onoff;
 mod peers;
 mod process;
+mod python;
 mod send;
 mod textbook;
 mod transport;
@@ -32,6 +33,7 @@ const PARTS: &[(&str, fn())] = &[
     ("overflow", analysis::overflow),
     ("fit", files::fit),
     ("other-build", files::other_build),
+    ("python", python::run),
     ("writers", writers::run),
     ("transport", transport::run),
     ("corners", corners::run),

@@ -119,6 +119,7 @@ impl EngineArgs {
                     (Pool::new(Metrics::default()), vec!["--log=error".to_owned()]);
                 let children = runtime().block_on(Children::start(
                     &pool,
+                    super::launch::command,
                     count,
                     threads_each(self.threads, count),
                     log_flags,

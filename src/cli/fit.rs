@@ -11,14 +11,11 @@ use crate::analysis::fit;
 use crate::check::time_span;
 use crate::error::Result;
 use crate::format::read::Reading;
-use crate::format::report::measured::{self, Shown};
+use crate::format::report::measured;
 use crate::format::report::{Heading, twins};
 use crate::format::spec_file;
 use crate::format::units::{self, Bin};
-use crate::proto::{FitRequest, FitResponse, FitSettings, GenerateRequest};
-
-/// The most slots of a twin that are made for a report.
-const LONGEST_TWIN: u64 = 1 << 34;
+use crate::proto::{FitRequest, FitResponse, FitSettings};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -59,17 +56,12 @@ pub struct Args {
     engine: EngineArgs,
 }
 
-/// How long a value lasts, and its unit, are known only once the file has been read.
 fn fit_file(
     engine: &Engine,
     input: &Input<'_>,
     settings: FitSettings,
 ) -> Result<(FitResponse, Reading)> {
-    let completed = |reading: &Reading| FitSettings {
-        value_ns: reading.value_ns.map(|nanos| nanos.max(1.0)),
-        unit: reading.unit.into(),
-        ..settings.clone()
-    };
+    let completed = |reading: &Reading| settings.clone().completed(reading);
     let Engine::Server(client) = engine else {
         let mut intake = fit::Intake::default();
         let reading = input.read_parts(&mut |part| intake.add(part))?;
@@ -87,19 +79,8 @@ fn fit_file(
 pub fn run(args: Args) -> anyhow::Result<()> {
     let Args { sources, ar_order, ma_order, rate, cell_bytes, .. } = args;
     let model = args.model.clone().unwrap_or_default().to_lowercase();
-    // The models of arrivals need the rows themselves, and so does the choice of a model.
-    let (read_bin, bin_ns) = match (&model[..], args.bin) {
-        ("ethernet", _) => (None, None),
-        ("" | "packets" | "requests", Some(Bin::Nanoseconds(nanos))) => (None, Some(nanos)),
-        (_, bin) => (bin, None),
-    };
-    let mut input = args.input.of(&args.file, read_bin);
-    input.options.wants_bytes =
-        matches!(&model[..], "onoff" | "ppbp" | "ethernet" | "markov" | "packets");
-    input.options.wants_amounts = matches!(&model[..], "" | "mwm");
-    let rows = if let Some(Bin::Slots(rows)) = read_bin { rows.max(1) } else { 1 };
-    let bin = Some(rows.saturating_mul(args.slots_per_value.unwrap_or(1)));
-    let settings = FitSettings {
+    let bin = args.slots_per_value;
+    let mut settings = FitSettings {
         model,
         sources,
         ar_order,
@@ -107,9 +88,10 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         rate,
         cell_bytes,
         bin,
-        bin_ns,
         ..FitSettings::default()
     };
+    let mut input = args.input.of(&args.file, args.bin);
+    input.prepare_to_fit(&mut settings);
     fit::check_settings(&settings)?;
     args.results.check(&[Some(&args.file), args.output.as_ref()])?;
     if args.bin.is_some() && settings.model == "ethernet" {
@@ -147,36 +129,16 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     output::warn_all(&fitted.warnings);
 
     if args.results.report.is_some() {
-        let length = Some(length.min(LONGEST_TWIN.max(512 * fitted.bin) / fitted.bin * fitted.bin));
-        let twin = engine.analyze(
-            GenerateRequest {
-                spec: Some(spec.clone()),
-                length,
-                bin: Some(fitted.bin),
-                ..Default::default()
-            },
-            &[],
-        )?;
-        let shown = [
-            Shown { name: "real", measured: &real, unit: 1.0 },
-            Shown { name: "synthetic", measured: &twin, unit: fitted.unit },
-        ];
-        let (title, about) = (
-            format!("{} and its {} twin", input.name(), fitted.model),
-            format!(
-                "{} Read as {}. Fitted: {}.",
-                fitted.verdict,
-                reading.notes.join("; "),
-                fitted.method
-            ),
+        let twin = engine.analyze(twins::request(&fitted), &[])?;
+        let title = format!("{} and its {} twin", input.name(), fitted.model);
+        let about = format!(
+            "{} Read as {}. Fitted: {}.",
+            fitted.verdict,
+            reading.notes.join("; "),
+            fitted.method
         );
         args.results.write_report(|| {
-            measured::html(
-                &Heading { title: &title, about: &about },
-                &shown,
-                &fitted.warnings,
-                Some(&fitted),
-            )
+            measured::twin_html(&Heading { title: &title, about: &about }, &fitted, &twin)
         })?;
     }
     Ok(())

@@ -5,13 +5,14 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use super::output;
+use super::{launch, output};
 use crate::error::Result;
 use crate::format::read::{
     self, DateOrder, Decimal, Filter, Kind, Missing, Options, Reading, SizeUnit, TimeUnit, Timed,
     TimedRows, ValueKind, Values,
 };
 use crate::format::units::{self, Bin};
+use crate::proto::{FitSettings, QueueSetup};
 use crate::trace::Recording;
 
 /// Rows with times in one part.
@@ -104,7 +105,7 @@ fn this_command() -> String {
     };
     ["selfsim".to_owned()]
         .into_iter()
-        .chain(std::env::args_os().skip(1).map(word))
+        .chain(launch::arguments().into_iter().map(word))
         .collect::<Vec<_>>()
         .join(" ")
 }
@@ -151,6 +152,31 @@ impl Input<'_> {
         if name == "-" { "standard input".into() } else { name.into_owned() }
     }
 
+    /// Shares out the binning between the reading and the fit, whose `bin` is the slots in a value of the file.
+    pub fn prepare_to_fit(&mut self, settings: &mut FitSettings) {
+        let (options, model) = (&mut self.options, &settings.model[..]);
+        // The models of arrivals need the rows themselves, and so does the choice of a model.
+        (options.bin, settings.bin_ns) = match (model, options.bin) {
+            ("ethernet", _) => (None, None),
+            ("" | "packets" | "requests", Some(Bin::Nanoseconds(nanos))) => (None, Some(nanos)),
+            (_, bin) => (bin, None),
+        };
+        options.wants_bytes = matches!(model, "onoff" | "ppbp" | "ethernet" | "markov" | "packets");
+        options.wants_amounts = matches!(model, "" | "mwm");
+        let rows = if let Some(Bin::Slots(rows)) = options.bin { rows.max(1) } else { 1 };
+        settings.bin = Some(rows.saturating_mul(settings.bin.unwrap_or(1)));
+    }
+
+    /// The arrivals for a queue, whose setup learns their unit and their times.
+    pub fn read_to_queue(&mut self, setup: &mut QueueSetup) -> Result<(Recording, Reading)> {
+        self.options.wants_amounts = setup.real_field().is_some();
+        let mut values = Recording::default();
+        let reading = self.read_parts(&mut |part| values.append(part))?;
+        setup.unit = reading.unit.into();
+        setup.value_ns = reading.value_ns.map(|nanos| nanos.max(1.0)).or(setup.value_ns);
+        Ok((values, reading))
+    }
+
     /// The whole series, for work that needs it in memory.
     pub fn read_whole(&self) -> Result<(Vec<f64>, Reading)> {
         let mut all = Recording::default();
@@ -192,12 +218,24 @@ impl Input<'_> {
     }
 
     fn tell(&self, reading: &Reading) {
+        // Another host than the command shows the reading in its own way.
+        if self.options.command.is_none() {
+            return;
+        }
         output::note(format_args!(
             "read {}: {}",
             self.name().escape_debug(),
             reading.notes.join("; ")
         ));
         output::warn_all(&reading.warnings);
+    }
+}
+
+impl FitSettings {
+    /// How long a value lasts, and its unit, are known only once the file has been read.
+    pub(super) fn completed(self, reading: &Reading) -> Self {
+        let value_ns = reading.value_ns.map(|nanos| nanos.max(1.0));
+        Self { value_ns, unit: reading.unit.into(), ..self }
     }
 }
 

@@ -7,7 +7,9 @@ mod engine;
 mod fit;
 mod generate;
 mod health;
+pub mod host;
 mod input;
+mod launch;
 mod listen;
 mod logging;
 mod machine;
@@ -99,6 +101,9 @@ fn command() -> clap::Command {
 }
 
 fn run(chosen: Command) -> anyhow::Result<()> {
+    if matches!(chosen, Command::Serve(_) | Command::Worker(_)) {
+        allocator::use_few_heaps();
+    }
     signals::obey_as_first_process()?;
     match chosen {
         Command::Gen(args) => generate::run(args),
@@ -122,26 +127,31 @@ fn run(chosen: Command) -> anyhow::Result<()> {
 
 /// Runs the command line, and returns 0 on success or a closed pipe, 2 on bad input and 1 otherwise.
 pub fn main() -> ExitCode {
+    exit_code().into()
+}
+
+fn exit_code() -> u8 {
     allocator::keep_buffers();
-    let matches = command().get_matches();
+    let matches =
+        command().get_matches_from(["selfsim".into()].into_iter().chain(launch::arguments()));
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
-    let Err(error) = run(cli.command) else { return ExitCode::SUCCESS };
+    let Err(error) = run(cli.command) else { return 0 };
     let (ours, system) = match error.downcast_ref() {
         Some(WriteError::Trace(ours)) => (Some(ours), None),
         Some(WriteError::Io(system)) => (None, Some(system)),
         None => (error.downcast_ref::<Error>(), error.downcast_ref::<io::Error>()),
     };
     if system.is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
-        return ExitCode::SUCCESS;
+        return 0;
     }
     let Some(Error::Invalid { field, problem }) = ours else {
         output::note(format_args!("error: {error:#}"));
-        return ExitCode::FAILURE;
+        return 1;
     };
     let all = command();
     let used = matches.subcommand_name().and_then(|name| all.find_subcommand(name)).unwrap_or(&all);
     output::note(format_args!("error: {}", wording::with_flags(used, field, problem)));
-    ExitCode::from(2)
+    2
 }
 
 #[cfg(test)]

@@ -13,7 +13,6 @@ use crate::error::Error;
 use crate::format::report::{Heading, queues};
 use crate::format::units::{self, Bin};
 use crate::proto::QueueSetup;
-use crate::trace::Recording;
 
 #[derive(Clone, Copy)]
 enum Service {
@@ -145,16 +144,9 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let mut setup = args.setup()?;
     args.results.check(&[args.trace.as_ref(), args.spec.file()])?;
     let mut input = args.trace.as_deref().map(|path| args.input.of(path, args.bin));
-    input.iter_mut().for_each(|input| input.options.wants_amounts = setup.real_field().is_some());
-    let mut values = Recording::default();
-    let reading = input
-        .as_ref()
-        .map(|input| input.read_parts(&mut |part| values.append(part)))
-        .transpose()?;
-    if let Some(reading) = &reading {
-        (setup.unit, setup.value_ns) =
-            (reading.unit.into(), reading.value_ns.map(|nanos| nanos.max(1.0)).or(setup.value_ns));
-    }
+    let read = input.as_mut().map(|input| input.read_to_queue(&mut setup)).transpose()?;
+    let (values, reading) =
+        read.map_or_else(Default::default, |(values, reading)| (values, Some(reading)));
     let traffic = input
         .map(|input| input.name())
         .or(setup.spec.as_ref().map(output::one_line))

@@ -152,7 +152,16 @@ async fn serve(Args { listen, threads, workers, limits, common }: Args) -> anyho
     if let Some(count) = local_workers {
         let mut flags = common.logs.flags();
         flags.push(format!("--max-memory={}", (memory - own_memory) / count as u64));
-        children = Some(Children::start(&pool, count, threads_each(threads, count), flags).await?);
+        children = Some(
+            Children::start(
+                &pool,
+                super::launch::command,
+                count,
+                threads_each(threads, count),
+                flags,
+            )
+            .await?,
+        );
     }
     let named = workers.worker.iter().map(|url| pool.watch(url, &access));
     let found = workers.worker_dns.iter().map(|name| dns::follow(&pool, name, &access));

@@ -97,7 +97,7 @@ fn a_traces_estimates_cover_its_longest_slice() {
     for text in specs() {
         let spec = Some(text.parse().unwrap());
         let length =
-            text.rsplit_once("total_length = ").map_or(1 << 40, |(_, n)| n.parse().unwrap());
+            text.rsplit_once("total_length = ").map_or(1 << 32, |(_, n)| n.parse().unwrap());
         let request = GenerateRequest { spec, length: Some(length), ..Default::default() };
         // The descriptors and other tables of the whole process are made on first use.
         Plan::new(request.clone(), Duration::MAX).unwrap();

@@ -1,9 +1,11 @@
 //! A trace as a stream of events: a header, chunks and checkpoints, and a summary.
 
 use std::sync::Arc;
+use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use futures_timer::Delay;
+use futures_util::future::{poll_fn, select};
 use futures_util::stream::{self, BoxStream, Stream, StreamExt};
 
 use super::Coordinator;
@@ -93,6 +95,20 @@ impl Coordinator {
         Trace::new(self.cancellation.interrupt(events))
     }
 
+    /// The driver of a plan's slices, and the class of CPU that they stay on, or 0.
+    pub(super) async fn drive(&self, plan: &Plan) -> Result<(Driver<Slices>, u64)> {
+        let model = &plan.generator.model;
+        let is_held_whole = plan.generator.whole_bytes() > 0;
+        let executor = if is_held_whole { self.local.clone() } else { self.executor.clone() };
+        let cpu_class = self.choose_cpu_class(&*executor, plan.origin.cpu_class).await?;
+        let cpu_class = model.uses_fft().then_some(cpu_class);
+        let threads = executor.workers().iter().map(|worker| worker.threads).sum::<usize>();
+        let shards = threads.max(if executor.is_local() { 1 } else { MIN_REMOTE_SHARDS });
+        let account = self.account();
+        let slices = Slices::new(plan, shards, account.clone(), executor.is_local())?;
+        Ok((Driver::new(slices, self, account, executor, cpu_class), cpu_class.unwrap_or(0)))
+    }
+
     /// The class of CPU for a job to stay on: `preferred` if a worker has it, or else that of
     /// the most threads.
     pub(super) async fn choose_cpu_class(
@@ -146,21 +162,12 @@ struct Generation {
 
 impl Generation {
     async fn new(plan: Arc<Plan>, coordinator: &Coordinator) -> Result<Box<Self>> {
-        let model = &plan.generator.model;
-        let is_held_whole = plan.generator.whole_bytes() > 0;
-        let executor =
-            if is_held_whole { coordinator.local.clone() } else { coordinator.executor.clone() };
-        let cpu_class = coordinator.choose_cpu_class(&*executor, plan.origin.cpu_class).await?;
-        let cpu_class = model.uses_fft().then_some(cpu_class);
-        let threads = executor.workers().iter().map(|worker| worker.threads).sum::<usize>();
-        let shards = threads.max(if executor.is_local() { 1 } else { MIN_REMOTE_SHARDS });
-        let account = coordinator.account();
-        let slices = Slices::new(&plan, shards, account.clone(), executor.is_local())?;
+        let (driver, cpu_class) = coordinator.drive(&plan).await?;
         Ok(Box::new(Self {
-            driver: Driver::new(slices, coordinator, account, executor, cpu_class),
+            driver,
             stitcher: Stitcher::new(plan.clone()),
             stage: Stage::Header,
-            cpu_class: cpu_class.unwrap_or(0),
+            cpu_class,
             delivered: plan.deliver_from,
             began: None,
             saved: None,
@@ -224,8 +231,11 @@ impl Generation {
         let began = *self.began.get_or_insert_with(Instant::now);
         let due =
             (slot - self.plan.deliver_from) as f64 * self.plan.generator.slot_seconds() / pace;
-        while let wait @ 1e-6.. = due - began.elapsed().as_secs_f64() {
-            Delay::new(Duration::from_secs_f64(wait.min(3600.0))).await;
+        let left = || due - began.elapsed().as_secs_f64();
+        while let wait @ 1e-6.. = left() {
+            // A forked process has lost the timer's thread, so every poll looks at the clock too.
+            let is_due = poll_fn(|_| if left() < 1e-6 { Poll::Ready(()) } else { Poll::Pending });
+            select(Delay::new(Duration::from_secs_f64(wait.min(3600.0))), is_due).await;
         }
     }
 }

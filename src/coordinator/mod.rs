@@ -8,8 +8,10 @@ pub mod driver;
 mod estimates;
 pub mod executor;
 pub mod generate;
+pub mod partition;
 pub mod queries;
 pub mod room;
+pub mod runs;
 pub mod scheduler;
 pub mod share;
 #[cfg(test)]
@@ -29,6 +31,9 @@ use executor::Executor;
 use share::memory::Ledger;
 use share::{Account, Owner};
 use threads::Threads;
+
+/// The memory to check a spec, beside its tables.
+pub const STEP_BYTES: u64 = 8 << 20;
 
 /// What one request may cost.
 #[derive(Debug, Clone, Copy)]
@@ -90,8 +95,13 @@ impl Coordinator {
         Self { account: Some(account), ..self }
     }
 
-    pub(crate) fn threads(&self) -> Arc<Threads> {
-        self.local.clone()
+    /// Runs work that may take milliseconds or more, in the call's turn. Dropping the future cancels it.
+    pub(crate) async fn step<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(Self) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let coordinator = self.clone();
+        self.local.run(&self.account(), STEP_BYTES, || work(coordinator)).await
     }
 
     fn account(&self) -> Arc<Account> {

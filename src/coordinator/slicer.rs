@@ -22,6 +22,8 @@ const AMORTISE: f64 = 10.0;
 const FIRST_SHARE: f64 = 1.0 / 64.0;
 /// Seconds of real time in a slice of a paced stream.
 const PACED_SECONDS: f64 = 0.01;
+const PART_VALUES: f64 = (1 << 22) as f64;
+const PART_WORK: f64 = 1e9;
 
 pub struct Slicer {
     position: u64,
@@ -46,7 +48,7 @@ impl Slicer {
                 Form::Samples(Grid { width: LONGEST_SLICE, ..grid })
             }
             // Only their times tell which of the packets offered before the window are sent within it.
-            _ if generator.delaying_line().is_some() => Form::Arrivals,
+            _ if generator.delaying_line().is_some() && plan.window.length() > 0 => Form::Arrivals,
             _ => Form::Totals,
         };
         let paced_seconds = PACED_SECONDS.max(4.0 * cost.per_slice / 1e9);
@@ -84,6 +86,12 @@ impl Slicer {
     /// Where the present purpose ends, with its form.
     fn stage(&self) -> Option<(u64, Purpose, Option<Form>)> {
         self.stages.into_iter().find(|(end, ..)| self.position < *end)
+    }
+
+    /// The slots in a part of a window, unless the user says: some millions of values, or about a second's work.
+    pub fn usual_part(&self) -> u64 {
+        let by_work = PART_WORK.max(AMORTISE * self.cost.per_slice) / self.cost.per_slot;
+        (by_work.min(PART_VALUES / self.values_per_slot) as u64).max(1)
     }
 
     /// The bytes that one slot takes while it waits to be read.

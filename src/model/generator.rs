@@ -168,8 +168,8 @@ impl Generator {
         let for_slot = match self.model.values() {
             _ if self.direct_sums(form).is_some() => 0.0,
             Values::Arrivals(_) => 24.0 + EVENT_BYTES * changes,
-            // Events too many to be drawn one by one are not held one by one.
-            Values::Runs => EVENT_BYTES * changes.min(per_slot / 5.0),
+            // Events that cost little each are held a tile at a time, or only counted.
+            Values::Runs => EVENT_BYTES * changes.min(per_slot / 25.0),
             Values::Counts | Values::Real => 32.0,
         };
         let fixed =

@@ -15,7 +15,7 @@ const DEEPEST: usize = 32;
 /// Later servers refuse them.
 const ADDED: [(&str, &[u32]); 6] = [
     ("Spec", &[9, 25, 26, 27, 28, 29, 30]),
-    ("GenerateRequest", &[14]),
+    ("GenerateRequest", &[14, 15]),
     ("FitRequest", &[3, 4]),
     ("FitSettings", &[9, 10]),
     ("SimulateQueueRequest", &[3]),

@@ -1,10 +1,11 @@
 //! Between chunks and their messages. Raw columns pass through without being decoded.
 
 use crate::coordinator::generate::Event;
+use crate::coordinator::queries::Update;
 use crate::error::{Error, Result};
 use crate::proto::chunk::Data as Wire;
 use crate::proto::generate_response::Event as WireEvent;
-use crate::proto::{self, Encoding, GenerateResponse, View};
+use crate::proto::{self, Encoding, GenerateResponse, OverflowResult, QueueResult, View};
 use crate::trace::arrivals::{FURTHER_COLUMNS, Measure};
 use crate::trace::bins::Grid;
 use crate::trace::collect::Form;
@@ -183,6 +184,28 @@ pub fn encode_event(event: Event, encoding: Encoding) -> impl Iterator<Item = Ge
     };
     let parts = chunk.into_iter().flat_map(move |chunk| encode_chunk(chunk, encoding));
     parts.map(WireEvent::Chunk).chain(single).map(|event| GenerateResponse { event: Some(event) })
+}
+
+impl From<Update<QueueResult>> for proto::SimulateQueueResponse {
+    fn from(update: Update<QueueResult>) -> Self {
+        use proto::simulate_queue_response::Event;
+        let event = match update {
+            Update::Progress(share) => Event::Progress(share),
+            Update::Done(result) => Event::Result(result),
+        };
+        Self { event: Some(event) }
+    }
+}
+
+impl From<Update<OverflowResult>> for proto::EstimateOverflowResponse {
+    fn from(update: Update<OverflowResult>) -> Self {
+        use proto::estimate_overflow_response::Event;
+        let event = match update {
+            Update::Progress(share) => Event::Progress(share),
+            Update::Done(result) => Event::Result(result),
+        };
+        Self { event: Some(event) }
+    }
 }
 
 pub fn encode_form(form: Form, measure: Measure) -> (View, Grid) {

@@ -2,7 +2,7 @@
 
 pub mod client;
 mod codec;
-mod convert;
+pub mod convert;
 pub mod endpoint;
 mod liveness;
 pub mod metrics;

@@ -61,6 +61,9 @@ impl From<Status> for Error {
                 Self::Unavailable(message)
             }
             Code::Unauthenticated => Self::Unauthenticated(message),
+            Code::Unimplemented => Self::Failed(
+                "the server does not have this call; upgrade it, or check its address".into(),
+            ),
             Code::FailedPrecondition => Self::Failed(message),
             code => Self::Failed(format!("{code:?}: {message}")),
         }

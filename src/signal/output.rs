@@ -67,7 +67,8 @@ fn view(request: &GenerateRequest, generator: &Generator, window: Span) -> Resul
     let default =
         if is_binned && values != Values::Real { View::Counts } else { generator.default_view() };
     let view = check::choice("view", &mut request.view.clone(), default)?;
-    let is_crowded = || generator.model.theory().mean_over(window) > MAX_PER_SLOT as f64 / 2.0;
+    let whole = request.part_of.map_or(window, |whole| Span { start: 0, end: whole.end });
+    let is_crowded = || generator.model.theory().mean_over(whole) > MAX_PER_SLOT as f64 / 2.0;
     let allowed = match view {
         _ if !views(values).contains(&view) => {
             let names: Vec<String> = views(values).iter().copied().map(name).collect();
@@ -94,6 +95,7 @@ impl Output {
     ) -> Result<Self> {
         let (values, view) = (generator.model.values(), view(request, generator, window)?);
         let (binning, growth) = binning(request, generator, window.start)?;
+        let binning = with_first_bin(binning, request, generator)?;
         let form = match (view, values, binning) {
             (View::Packets, Values::Arrivals(_), _)
             | (_, Values::Arrivals(_), Binning::Time(..)) => Form::Arrivals,
@@ -131,6 +133,38 @@ impl Output {
             || self.form == Form::Arrivals
             || matches!(self.binning, Binning::Time(..))
     }
+}
+
+/// Bins of time, counted from where a part says that its first begins.
+fn with_first_bin(
+    binning: Binning,
+    request: &GenerateRequest,
+    generator: &Generator,
+) -> Result<Binning> {
+    const FIELD: &str = "part_of.first_bin_ns";
+    let Some(first_ns) = request.part_of.and_then(|whole| whole.first_bin_ns) else {
+        return Ok(binning);
+    };
+    let (grid, borders) = match binning {
+        Binning::Time(grid, borders) if !ends_with_slots(generator) => (grid, borders),
+        _ => {
+            return Err(Error::range(FIELD, first_ns, "unset, since these bins begin with a slot"));
+        }
+    };
+    // A packet may wait for the line until long after its slot, or come after empty bins.
+    if generator.axis() == Axis::Slots {
+        check::within(
+            FIELD,
+            first_ns,
+            grid.origin_ns.saturating_sub(grid.width_ns - 1)..=grid.origin_ns,
+        )?;
+    }
+    Ok(Binning::Time(TimeGrid { origin_ns: first_ns, ..grid }, borders))
+}
+
+/// Whether chunks in bins of time end only where a bin and a slot end together.
+pub fn ends_with_slots(generator: &Generator) -> bool {
+    generator.schema().is_some_and(|schema| schema.axis == Axis::Slots)
 }
 
 /// The names of a view's columns.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::checkpoint;
-use super::output::{Output, column_names};
+use super::output::{Binning, Output, column_names};
 use crate::check::{self, Plain, rounded};
 use crate::error::{Error, Result};
 use crate::model::{Cost, Generator, State};
@@ -13,7 +13,7 @@ use crate::trace::packets::past_the_clock;
 use crate::trace::{END_OF_TIME, Span};
 
 /// The point that work begins from.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub struct Origin {
     pub position: u64,
     pub states: Vec<State>,
@@ -59,7 +59,9 @@ impl Plan {
         } else {
             draft
         };
-        generator.check_load(window.end)?;
+        let whole_end = request.part_of.map(|whole| whole.end);
+        let whole_end = check::optional("part_of.end", whole_end, window.end..=END_OF_TIME)?;
+        generator.check_load(whole_end.unwrap_or(window.end))?;
         saved_spec.map_or(Ok(()), |saved| checkpoint::check_same_trace(saved, &generator))?;
 
         let deliver_from =
@@ -85,6 +87,20 @@ impl Plan {
         })
     }
 
+    /// The plan that only goes on from `origin` to the slot `end`, and delivers nothing.
+    pub fn seeking(&self, origin: Origin, end: u64) -> Self {
+        let (generator, window) = (self.generator.clone(), Span { start: end, end });
+        Self {
+            generator,
+            window,
+            is_endless: false,
+            deliver_from: end,
+            origin,
+            pace: None,
+            ..*self
+        }
+    }
+
     pub fn header(&self, cpu_class: u64) -> Header {
         let (bin, bin_ns) = self.output.bin_widths();
         Header {
@@ -99,6 +115,11 @@ impl Plan {
             version: env!("CARGO_PKG_VERSION").into(),
             start_ns: self.generator.time_ns(self.window.start),
             end_ns: self.generator.time_ns(self.window.end).filter(|_| !self.is_endless),
+            first_bin_ns: match self.output.binning {
+                Binning::Time(grid, _) => Some(grid.origin_ns)
+                    .filter(|&origin| Some(origin) != self.generator.time_ns(self.window.start)),
+                Binning::Slots(_) => None,
+            },
             hosts: self.generator.schema().map_or(0, |schema| schema.hosts),
             axis: self.generator.axis().into(),
             columns: column_names(self.output.view, self.generator.schema())

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::departures::Departures;
-use super::plan::Plan;
+use super::plan::{Origin, Plan};
 use super::shape::Shaper;
 use super::slice::{Finished, Purpose, States};
 use super::summary::Sums;
@@ -133,6 +133,13 @@ impl Stitcher {
             totals: Some(border.sums.into()),
             ..SavedState::default()
         }
+    }
+
+    /// The same place, for another plan to go on from.
+    pub fn origin(&self, cpu_class: u64) -> Origin {
+        let Border { position, backlog, ref states, .. } = self.settled;
+        let states = states.iter().flat_map(|states| states.iter().copied()).collect();
+        Origin { position, states, backlog, cpu_class, ..Origin::default() }
     }
 
     pub fn summary(&self) -> Summary {

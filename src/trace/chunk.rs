@@ -102,6 +102,14 @@ impl Data {
         }
     }
 
+    /// Every column, with samples as their bits. No values are copied.
+    pub(crate) fn as_columns(&self) -> Vec<Column> {
+        match self {
+            Self::Samples(values) => Vec::from_iter(Column::from_bytes(8, values.bytes().clone())),
+            _ => self.columns().into_iter().cloned().collect(),
+        }
+    }
+
     pub(crate) fn slice(&self, rows: std::ops::Range<usize>) -> Self {
         let cut = |column: &Column| column.slice(rows.clone());
         match self {

@@ -52,8 +52,9 @@ impl TimeBins {
     fn reach(&mut self, time_ns: u128, chunks: &mut Vec<Chunk>) -> u128 {
         let width = u128::from(self.grid.width_ns);
         let origin = u128::from(self.grid.origin_ns);
-        let mut border =
-            *self.border_ns.get_or_insert_with(|| time_ns + width - (time_ns - origin) % width);
+        let mut border = *self
+            .border_ns
+            .get_or_insert_with(|| time_ns + width - time_ns.saturating_sub(origin) % width);
         if time_ns >= border {
             while time_ns >= border {
                 self.values.push(std::mem::take(&mut self.sum));

@@ -46,6 +46,8 @@ mod overflow;
 #[cfg(feature = "cli")]
 mod packet_queue;
 #[cfg(feature = "cli")]
+mod partition;
+#[cfg(feature = "cli")]
 mod protocol;
 #[cfg(feature = "cli")]
 mod queue;

@@ -34,7 +34,7 @@ fn methods() -> Vec<(String, String)> {
 #[tokio::test]
 async fn every_rpc_refuses_a_missing_or_wrong_token_and_health_stays_open() {
     let (_folder, path) = secrets();
-    assert_eq!(methods().len(), 11);
+    assert_eq!(methods().len(), 12);
     for role in ["serve", "worker"] {
         let server = Server::start(&format!("{role} --tokens {path}/tokens --log trace"));
         let channel = channel(&server.address).await;

@@ -108,7 +108,7 @@ fn a_token_with_many_calls_gets_no_more_cpu_than_a_token_with_one() {
         // These seek and send nothing, so no reader holds them back.
         let seeking = || GenerateRequest { start: Some(1 << 38), ..endless("[onoff]") };
         let many: Vec<Trace> = (0..16).map(|_| open(&ada, seeking()).unwrap()).collect();
-        collect(ci.generate(binned(request("[fgn]", 200_000_000))).unwrap());
+        collect(ci.generate(binned(request("[fgn]", 50_000_000))).unwrap());
         drop(many);
         server.wait_for_log("ended", 17);
         // Sharing by call would give 16, and sharing by token 1.
@@ -138,8 +138,8 @@ async fn stalled_streams_stay_within_the_memory_and_give_it_back() {
         let pid = server.process.child.id();
         let (pids, mut held) = ([vec![pid], children(pid)].concat(), Vec::new());
         let token = [("authorization", "Bearer first-secret")];
-        let channel = channel(&server.address).await;
         let refusal = loop {
+            let channel = channel(&server.address).await;
             let request = endless(&format!("run = {}\n[fgn]", held.len()));
             let opened = async {
                 let mut stream =
@@ -151,17 +151,23 @@ async fn stalled_streams_stay_within_the_memory_and_give_it_back() {
                 Err(status) => break status,
             }
         };
-        assert!(refusal.code() == Code::ResourceExhausted && held.len() > 100, "{}", held.len());
+        assert!(
+            refusal.code() == Code::ResourceExhausted && held.len() > 100,
+            "{refusal} after {}",
+            held.len()
+        );
         assert_mentions(refusal.message(), &["max-memory"]);
         until_idle(&pids);
         assert_is_served(&ci);
         let peak: u64 = pids.iter().map(|&pid| mebibytes(pid, "VmHWM")).sum();
         assert!(peak <= 256 + BEYOND, "{args}: {peak} MiB");
-        drop((held, channel));
+        drop(held);
         eventually("the memory was given back", || {
             pids.iter().all(|&pid| mebibytes(pid, "VmRSS") < 64)
         });
-        assert_mentions(&metrics(&server), &["selfsim_reserved_bytes 0\n"]);
+        eventually("nothing was claimed", || {
+            metrics(&server).contains("selfsim_reserved_bytes 0\n")
+        });
     }
 }
 

@@ -104,7 +104,7 @@ impl OutputArgs {
                 Format::of(path).ok_or_else(|| {
                     Error::invalid(
                         "format",
-                        format!("the extension of {} is none of csv, jsonl, npy, pcap, ns2, ns3, nspy, mahimahi, hpcc, htsim and mooncake; give --format", path.display()),
+                        format!("the extension of {} is none of csv, jsonl, npy, parquet, pcap, ns2, ns3, nspy, mahimahi, hpcc, htsim and mooncake; give --format", path.display()),
                     )
                 })?
             }
@@ -113,7 +113,7 @@ impl OutputArgs {
         if self.bin.is_some() && format.holds_only_packets() {
             return Err(Error::invalid(
                 "bin",
-                "this format holds single packets; bins go in csv, jsonl or npy",
+                "this format holds single packets; bins go in csv, jsonl, npy or parquet",
             ));
         }
         let is_pcap = matches!(format, Format::Pcap | Format::PcapNs);

@@ -1,10 +1,13 @@
 //! Measuring a trace as it is made, and the other queries that need no workers.
 
+use futures_util::StreamExt;
+
 use crate::analysis::fit::fit_recording;
 use crate::analysis::{self, Series};
 use crate::check;
 use crate::coordinator::Coordinator;
 use crate::coordinator::generate::Event;
+use crate::coordinator::share::Use;
 use crate::error::{Error, Result};
 use crate::model::describe::describe;
 use crate::proto::{
@@ -19,14 +22,14 @@ const NANOSECONDS_PER_VALUE: f64 = 20.0;
 
 /// Takes a trace's events into a series.
 #[derive(Default)]
-pub struct Intake {
-    pub series: Series,
+struct Intake {
+    series: Series,
     /// The slot at which a last, short bin ends. It would look like a dip, so it is left out.
     short_bin_ends: Option<u64>,
 }
 
 impl Intake {
-    pub fn take(&mut self, event: Event) -> Result<()> {
+    fn take(&mut self, event: Event) -> Result<()> {
         match event {
             Event::Header(header) if header.bin == 0 || header.length() % header.bin != 0 => {
                 self.short_bin_ends = Some(header.start + header.length());
@@ -46,7 +49,7 @@ impl Intake {
         Ok(())
     }
 
-    pub fn finish(mut self, methods: &[Estimator]) -> Result<AnalyzeResponse> {
+    fn finish(mut self, methods: &[Estimator]) -> Result<AnalyzeResponse> {
         let mut response = analysis::analyze_series(&mut self.series, methods)?;
         response.warnings.extend(
             self.short_bin_ends
@@ -66,6 +69,24 @@ impl Coordinator {
         let mut intake = Intake::default();
         self.start(self.plan_to_measure(request)?).try_for_each(|event| intake.take(event?))?;
         self.here(|| intake.finish(methods))
+    }
+
+    /// The same without blocking: the measuring takes its turn on the threads too.
+    pub(crate) async fn measure(
+        &self,
+        plan: Plan,
+        methods: Vec<Estimator>,
+    ) -> Result<AnalyzeResponse> {
+        let account = self.account();
+        let coordinator = self.clone().charged_to(account.clone());
+        let (mut events, mut intake) = (coordinator.start(plan).into_stream(), Intake::default());
+        loop {
+            account.reserve(Use::Data, Series::peak_bytes(intake.series.len()))?;
+            let Some(event) = events.next().await.transpose()? else {
+                return coordinator.step(move |_| intake.finish(&methods)).await;
+            };
+            intake = coordinator.step(move |_| intake.take(event).map(|()| intake)).await?;
+        }
     }
 
     /// As [`analyze`](crate::analyze), but it can be cancelled.

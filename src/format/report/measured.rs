@@ -205,3 +205,13 @@ pub fn html(
         ],
     )
 }
+
+/// The page of a real series beside its `twin`.
+pub fn twin_html(heading: &Heading<'_>, fitted: &FitResponse, twin: &AnalyzeResponse) -> String {
+    let real = fitted.measured.clone().unwrap_or_default();
+    let shown = [
+        Shown { name: "real", measured: &real, unit: 1.0 },
+        Shown { name: "synthetic", measured: twin, unit: fitted.unit },
+    ];
+    html(heading, &shown, &fitted.warnings, Some(fitted))
+}

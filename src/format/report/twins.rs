@@ -3,6 +3,7 @@
 use super::plot::{Axis, Mark, Plot};
 use super::{Table, filled, number, row};
 use crate::check::time_span;
+use crate::proto::GenerateRequest;
 use crate::proto::{FitResponse, QuantileComparison, QueueComparison};
 
 pub fn tables(fitted: &FitResponse) -> Vec<Table> {
@@ -79,4 +80,17 @@ pub fn plots(fitted: &FitResponse) -> Vec<String> {
             Axis::Linear("size, in the trace's unit"),
         ),
     ]
+}
+
+/// The request for the twin that a report shows beside the real series.
+pub fn request(fitted: &FitResponse) -> GenerateRequest {
+    const MOST_SLOTS: u64 = 1 << 34;
+    let (values, bin) = (fitted.measured.as_ref().map_or(0, |real| real.count), fitted.bin.max(1));
+    let length = values.saturating_mul(bin).min(MOST_SLOTS.max(512 * bin) / bin * bin);
+    GenerateRequest {
+        spec: fitted.spec.clone(),
+        length: Some(length),
+        bin: Some(bin),
+        ..Default::default()
+    }
 }

@@ -1,4 +1,4 @@
-//! Streaming writers for traces. Each holds at most a chunk in memory.
+//! Streaming writers for traces. Each holds at most a chunk in memory, or for Parquet a group of rows.
 //!
 //! ```
 //! use selfsim::proto::GenerateRequest;
@@ -28,6 +28,8 @@ mod joined;
 mod mahimahi;
 mod mooncake;
 mod npy;
+#[cfg(feature = "parquet")]
+mod parquet;
 mod pcap;
 mod replay;
 mod simulators;
@@ -77,10 +79,12 @@ pub enum Format {
     Htsim,
     /// Mooncake's requests, for AIPerf, vLLM and GuideLLM
     Mooncake,
+    /// Parquet, with the spec in its metadata
+    Parquet,
 }
 
 impl Format {
-    const NAMES: [(&str, Self); 13] = [
+    const NAMES: [(&str, Self); 14] = [
         ("csv", Self::Csv),
         ("npy", Self::Npy),
         ("jsonl", Self::Jsonl),
@@ -94,6 +98,7 @@ impl Format {
         ("hpcc", Self::Hpcc),
         ("htsim", Self::Htsim),
         ("mooncake", Self::Mooncake),
+        ("parquet", Self::Parquet),
     ];
 
     /// The format that a file's name implies, looking past a final `.gz`.
@@ -112,12 +117,12 @@ impl Format {
 
     /// Whether it needs the packets view.
     pub fn holds_only_packets(self) -> bool {
-        !matches!(self, Self::Csv | Self::Npy | Self::Jsonl | Self::Null)
+        !matches!(self, Self::Csv | Self::Npy | Self::Jsonl | Self::Parquet | Self::Null)
     }
 
     /// Whether it is unfit for a terminal.
     pub fn is_binary(self) -> bool {
-        matches!(self, Self::Npy | Self::Pcap | Self::PcapNs | Self::Ns2)
+        matches!(self, Self::Npy | Self::Pcap | Self::PcapNs | Self::Ns2 | Self::Parquet)
     }
 }
 
@@ -184,7 +189,7 @@ pub struct Options {
     pub header_only: bool,
     /// In pcap, the frames' addresses and ports.
     pub addresses: Addresses,
-    /// In csv, jsonl and npy, begin each row of counts or samples with the time of its slot or bin.
+    /// In csv, jsonl, npy and Parquet, begin each row of counts or samples with the time of its slot or bin.
     pub with_times: bool,
 }
 
@@ -229,6 +234,12 @@ impl Writer {
             Format::Hpcc => replay::encoder(flows::Hpcc::new(header, &target)?, header)?,
             Format::Htsim => replay::encoder(flows::Htsim::new(header, &target)?, header)?,
             Format::Mooncake => replay::encoder(mooncake::Mooncake::default(), header)?,
+            #[cfg(feature = "parquet")]
+            Format::Parquet => Box::new(Joined::new(parquet::Parquet::new(header, &names, times)?)),
+            #[cfg(not(feature = "parquet"))]
+            Format::Parquet => {
+                Err(Error::invalid("format", "this build lacks the feature `parquet`"))?
+            }
             Format::Null => Box::new(Null),
         };
         encoder.begin(&mut target)?;

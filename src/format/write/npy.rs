@@ -5,7 +5,7 @@ use super::times::BinTimes;
 use super::{Encoder, Written};
 use crate::error::{Error, Result};
 use crate::proto::Header;
-use crate::trace::{Column, Data};
+use crate::trace::Data;
 
 /// A header is padded to a multiple of this, with room for the longest number of rows, so that
 /// it can be written again once that is known.
@@ -93,12 +93,7 @@ impl Encoder for Npy {
     fn rows(&mut self, data: &Data, out: &mut Target) -> Written {
         self.rows += data.rows() as u64;
         let times = self.times.as_mut().map(|times| times.next(data.rows())).transpose()?;
-        let samples = if let Data::Samples(values) = data {
-            Column::from_bytes(8, values.bytes().clone())
-        } else {
-            None
-        };
-        match &times.iter().chain(&samples).chain(data.columns()).collect::<Vec<_>>()[..] {
+        match &times.iter().chain(&data.as_columns()).collect::<Vec<_>>()[..] {
             [values] => self.put(bytemuck::cast_slice(&values.widened()), out),
             columns => {
                 let mut records = vec![0; data.rows() * columns.len()];

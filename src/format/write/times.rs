@@ -22,7 +22,10 @@ impl BinTimes {
                 "it is for counts or samples, so give `bin` or `view`; packets have their own times",
             ));
         } else if header.bin_ns > 0 {
-            let start_ns = header.start_ns.ok_or_else(|| past_the_clock(header.start))?;
+            let start_ns = header
+                .first_bin_ns
+                .or(header.start_ns)
+                .ok_or_else(|| past_the_clock(header.start))?;
             return Ok(Self {
                 clock: Clock::new(1, 1),
                 tick: start_ns.into(),

@@ -1,6 +1,7 @@
 //! A Gaussian process of unit variance, known by its autocorrelation and its spectrum.
 
 use std::f64::consts::PI;
+use std::sync::OnceLock;
 
 use super::arma::Arma;
 use crate::error::Result;
@@ -25,8 +26,8 @@ enum Kind {
 pub struct Process {
     pub hurst: f64,
     kind: Kind,
-    /// The spectrum of fGn with the same H.
-    fgn_spectrum: Box<fgn::Spectrum>,
+    /// The spectrum of fGn with the same H. It takes longer to make than a short trace does.
+    fgn_spectrum: OnceLock<Box<fgn::Spectrum>>,
 }
 
 /// The autocorrelation of FARIMA(0, d, 0) from lag `-before` to lag `last`.
@@ -38,13 +39,13 @@ fn fractional(d: f64, before: usize, last: usize) -> Vec<f64> {
     r[1..=before].iter().rev().chain(&r[..=last]).copied().collect()
 }
 
-fn spectrum(hurst: f64) -> Box<fgn::Spectrum> {
-    Box::new(fgn::Spectrum::new(hurst.max(1e-100)))
-}
-
 impl Process {
     pub fn fgn(hurst: f64) -> Self {
-        Self { hurst, kind: Kind::Fgn, fgn_spectrum: spectrum(hurst) }
+        Self { hurst, kind: Kind::Fgn, fgn_spectrum: OnceLock::new() }
+    }
+
+    fn fgn_spectrum(&self) -> &fgn::Spectrum {
+        self.fgn_spectrum.get_or_init(|| Box::new(fgn::Spectrum::new(self.hurst.max(1e-100))))
     }
 
     /// What tells it from any other process.
@@ -82,7 +83,7 @@ impl Process {
         Ok(Self {
             hurst,
             kind: Kind::Farima { arma, short, innovation },
-            fgn_spectrum: spectrum(hurst),
+            fgn_spectrum: OnceLock::new(),
         })
     }
 
@@ -113,7 +114,7 @@ impl Process {
     /// The ARMA part keeps its phase, because its modulus alone has corners at zeros on the circle.
     pub fn response(&self, frequency: f64) -> Complex {
         match &self.kind {
-            Kind::Fgn => self.fgn_spectrum.at(frequency).sqrt().into(),
+            Kind::Fgn => self.fgn_spectrum().at(frequency).sqrt().into(),
             Kind::Farima { arma, innovation, .. } => {
                 arma.response(frequency)
                     * innovation
@@ -127,7 +128,8 @@ impl Process {
     pub fn standard_error(&self, length: u64) -> f64 {
         let (n, frequency) = (length as f64, PI / 2.0 / length as f64);
 
-        let against_fgn = self.response(frequency).norm() / self.fgn_spectrum.at(frequency).sqrt();
+        let against_fgn =
+            self.response(frequency).norm() / self.fgn_spectrum().at(frequency).sqrt();
         (against_fgn * n.powf(self.hurst - 1.0)).min(1.0)
     }
 

@@ -7,6 +7,7 @@ mod version;
 
 use std::time::Duration;
 
+use futures_util::TryStreamExt;
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tokio_stream::wrappers::ReceiverStream;
@@ -21,9 +22,11 @@ use super::runtime;
 use super::services::trace_service_client::TraceServiceClient;
 use crate::cancel::Cancellation;
 use crate::coordinator::generate::Trace;
+use crate::coordinator::partition::parts_of;
 use crate::error::{Error, Result};
 use crate::proto::{
-    DescribeRequest, DescribeResponse, GenerateRequest, ListModelsRequest, ListModelsResponse, Spec,
+    DescribeRequest, DescribeResponse, GenerateRequest, ListModelsRequest, ListModelsResponse,
+    PartitionRequest, Spec,
 };
 use retry::Retries;
 use version::Ignored;
@@ -107,6 +110,14 @@ impl Client {
             }
         });
         Ok(Trace::new(self.cancellation.interrupt(ReceiverStream::new(receiver))))
+    }
+
+    /// As [`Coordinator::partition`](crate::Coordinator::partition), on the server.
+    pub fn partition(&self, request: PartitionRequest) -> Result<Vec<GenerateRequest>> {
+        let responses = self.call(request, |channel, request| async {
+            TraceServiceClient::new(channel).partition(request).await
+        })?;
+        parts_of(self.cancellation.interrupt(responses.map_err(Error::from)))
     }
 
     /// Asks the server for the theory of a spec.

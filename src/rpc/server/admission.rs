@@ -124,10 +124,11 @@ impl Admission {
     ) -> Result<Response<Body>, Status> {
         let (mut parts, body) = request.into_parts();
         parts.extensions.insert(call.clone());
-        let (body, _buffers) = Metered::new(body, &call);
+        let (body, received) = Metered::new(body, &call);
         let response =
             call.attend(false, self.route(Request::from_parts(parts, Body::new(body)))).await;
         match &response {
+            _ if received.is_broken() => {}
             Err(status) => call.note_outcome(status.clone()),
             Ok(response) if response.extensions().get::<IsStream>().is_some() => {}
             Ok(response) => call.note_outcome(

@@ -1,20 +1,17 @@
 //! `AnalysisService`.
 
-use futures_util::{StreamExt, TryStreamExt};
+use futures_util::TryStreamExt;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::backend::Backend;
 use super::call::Call;
 use super::relay::Replies;
 use crate::analysis::{self, Series, fit};
-use crate::coordinator::queries::Update;
-use crate::coordinator::queries::measure::Intake;
 use crate::coordinator::share::Use;
 use crate::error::{Error, Result};
 use crate::proto::{
     AnalyzeRequest, AnalyzeResponse, EstimateOverflowRequest, EstimateOverflowResponse, Estimator,
     FitRequest, FitResponse, GenerateRequest, SimulateQueueRequest, SimulateQueueResponse,
-    estimate_overflow_response, simulate_queue_response,
 };
 use crate::rpc::services::analysis_service_server::AnalysisService;
 use crate::trace::Recording;
@@ -79,15 +76,7 @@ impl Analyses {
         call.note_spec(request.spec.as_ref());
         let plan = self.0.step(call, |coordinator| coordinator.plan_to_measure(request)).await?;
         call.note_plan(&plan);
-        let mut events = self.0.for_call(call).start(plan).into_stream();
-        let mut intake = Intake::default();
-        loop {
-            call.account.reserve(Use::Data, Series::peak_bytes(intake.series.len()))?;
-            let Some(event) = events.next().await.transpose()? else {
-                return self.0.step(call, move |_| intake.finish(&methods)).await;
-            };
-            intake = self.0.step(call, move |_| intake.take(event).map(|()| intake)).await?;
-        }
+        self.0.for_call(call).measure(plan, methods).await
     }
 }
 
@@ -150,7 +139,6 @@ impl AnalysisService for Analyses {
         &self,
         request: Request<Streaming<SimulateQueueRequest>>,
     ) -> Result<Response<Self::SimulateQueueStream>, Status> {
-        use simulate_queue_response::Event;
         let (call, mut messages) = Call::of(request);
         let (mut setup, mut values) = (None, Recording::default());
         while let Some(message) = call.receive(&mut messages).await? {
@@ -163,13 +151,7 @@ impl AnalysisService for Analyses {
         let (updates, size) =
             self.0.step(&call, |coordinator| coordinator.start_queue(setup, values)).await?;
         call.note_size(size);
-        let encode = |update| SimulateQueueResponse {
-            event: Some(match update {
-                Update::Progress(share) => Event::Progress(share),
-                Update::Done(result) => Event::Result(result),
-            }),
-        };
-        Ok(call.relay(updates.map_ok(encode), false))
+        Ok(call.relay(updates.map_ok(Into::into), false))
     }
 
     type EstimateOverflowStream = Replies<EstimateOverflowResponse>;
@@ -178,7 +160,6 @@ impl AnalysisService for Analyses {
         &self,
         request: Request<EstimateOverflowRequest>,
     ) -> Result<Response<Self::EstimateOverflowStream>, Status> {
-        use estimate_overflow_response::Event;
         let (call, request) = Call::of(request);
         call.note_model(match &request {
             EstimateOverflowRequest { markov: Some(_), .. } => "markov",
@@ -188,12 +169,6 @@ impl AnalysisService for Analyses {
         let (updates, size) =
             self.0.step(&call, |coordinator| coordinator.start_overflow(request)).await?;
         call.note_size(size);
-        let encode = |update| EstimateOverflowResponse {
-            event: Some(match update {
-                Update::Progress(share) => Event::Progress(share),
-                Update::Done(result) => Event::Result(result),
-            }),
-        };
-        Ok(call.relay(updates.map_ok(encode), false))
+        Ok(call.relay(updates.map_ok(Into::into), false))
     }
 }

@@ -7,9 +7,6 @@ use crate::coordinator::Coordinator;
 use crate::error::Result;
 use crate::rpc::workers::Pool;
 
-/// The memory to check a spec, beside its tables.
-pub const STEP_BYTES: u64 = 8 << 20;
-
 #[derive(Clone)]
 pub struct Backend {
     pub coordinator: Coordinator,
@@ -32,7 +29,6 @@ impl Backend {
         call: &Call,
         work: impl FnOnce(Coordinator) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let coordinator = self.for_call(call);
-        self.coordinator.threads().run(&call.account, STEP_BYTES, || work(coordinator)).await
+        self.for_call(call).step(work).await
     }
 }

@@ -1,6 +1,7 @@
 //! Claims memory for a request's messages as their lengths come, before they are buffered and decoded.
 
 use std::pin::Pin;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, ready};
 
@@ -22,9 +23,22 @@ const FRAME_BYTES: u64 = 256;
 /// A flag and a length come before each message.
 const PREFIX: usize = 5;
 
+/// What a call keeps of its request's body, since a message outlives that.
+pub struct Received {
+    lease: Mutex<Lease>,
+    is_broken: AtomicBool,
+}
+
+impl Received {
+    /// Whether the caller went away before it had sent everything. tonic takes that for the body's end.
+    pub fn is_broken(&self) -> bool {
+        self.is_broken.load(Ordering::Relaxed)
+    }
+}
+
 pub struct Metered {
     body: Body,
-    lease: Arc<Mutex<Lease>>,
+    received: Arc<Received>,
     /// The memory for each byte of a message: its buffer, and a number of eight bytes in a growing list.
     growth: u64,
     prefix: Vec<u8>,
@@ -34,22 +48,13 @@ pub struct Metered {
 }
 
 impl Metered {
-    /// The claim lasts until both results are dropped, since a message outlives its body.
-    pub fn new(body: Body, call: &Call) -> (Self, Arc<Mutex<Lease>>) {
-        let lease = Arc::new(Mutex::new(call.account.owner.memory.lease(Kind::Held)));
+    pub fn new(body: Body, call: &Call) -> (Self, Arc<Received>) {
+        let lease = call.account.owner.memory.lease(Kind::Held).into();
+        let received = Arc::new(Received { lease, is_broken: false.into() });
         // A large task is nearly all states, which are not expanded.
         let growth = if call.heading.is_task { 3 } else { 12 };
-        (
-            Self {
-                body,
-                lease: lease.clone(),
-                growth,
-                prefix: Vec::new(),
-                left: 0,
-                is_first: true,
-            },
-            lease,
-        )
+        let (shared, prefix) = (received.clone(), Vec::new());
+        (Self { body, received: shared, growth, prefix, left: 0, is_first: true }, received)
     }
 
     fn count(&mut self, mut data: &[u8]) -> Result<()> {
@@ -73,7 +78,7 @@ impl Metered {
         let waiting = window + window / (length + PREFIX as u64) * FRAME_BYTES;
         let waiting = if std::mem::take(&mut self.is_first) { 0 } else { waiting };
         let bytes = self.growth * length.min(LARGEST_MESSAGE) + waiting;
-        self.lease.lock().expect("no holder panics").grow_to(bytes)
+        self.received.lease.lock().expect("no holder panics").grow_to(bytes)
     }
 }
 
@@ -85,7 +90,9 @@ impl http_body::Body for Metered {
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, Status>>> {
-        let frame = ready!(Pin::new(&mut self.body).poll_frame(context)).transpose()?;
+        let frame = ready!(Pin::new(&mut self.body).poll_frame(context)).transpose();
+        let frame =
+            frame.inspect_err(|_| self.received.is_broken.store(true, Ordering::Relaxed))?;
         if let Some(data) = frame.as_ref().and_then(Frame::data_ref) {
             self.count(data).map_err(Status::from)?;
         }

@@ -7,10 +7,11 @@ use super::backend::Backend;
 use super::call::Call;
 use super::relay::Replies;
 use crate::coordinator::generate::Event;
+use crate::coordinator::partition::Partition;
 use crate::model::describe::list_models;
 use crate::proto::{
     DescribeRequest, DescribeResponse, GenerateRequest, GenerateResponse, ListModelsRequest,
-    ListModelsResponse,
+    ListModelsResponse, PartitionRequest, PartitionResponse,
 };
 use crate::rpc::convert::encode_event;
 use crate::rpc::services::trace_service_server::TraceService;
@@ -41,6 +42,19 @@ impl TraceService for Traces {
         };
         let events = self.0.for_call(&call).start(plan).into_stream();
         Ok(call.relay(events.map_ok(encode).try_flatten(), is_endless))
+    }
+
+    type PartitionStream = Replies<PartitionResponse>;
+
+    async fn partition(
+        &self,
+        request: Request<PartitionRequest>,
+    ) -> Result<Response<Self::PartitionStream>, Status> {
+        let (call, request) = Call::of(request);
+        let partition =
+            self.0.step(&call, |coordinator| Partition::new(coordinator, request)).await?;
+        call.note_plan(&partition.plan);
+        Ok(call.relay(partition.into_stream(), false))
     }
 
     async fn describe(

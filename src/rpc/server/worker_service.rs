@@ -9,10 +9,10 @@ use tokio::time::{Instant, sleep};
 use tokio_util::sync::CancellationToken;
 use tonic::{Request, Response, Status};
 
-use super::backend::STEP_BYTES;
 use super::call::Call;
 use super::relay::Replies;
 use crate::check;
+use crate::coordinator::STEP_BYTES;
 use crate::coordinator::share::Use;
 use crate::coordinator::slicer::{longest_renderable, rendered_bytes};
 use crate::coordinator::task::{Reply, Simulate, Task};

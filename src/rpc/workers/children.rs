@@ -24,6 +24,9 @@ pub const LISTENING: &str = "listening on ";
 const RESTART_AFTER: Duration = Duration::from_millis(200);
 const START_WITHIN: Duration = Duration::from_secs(30);
 
+/// Gives the words that start this program.
+pub type Launch = fn() -> std::io::Result<Vec<std::ffi::OsString>>;
+
 pub struct Children {
     stop: CancellationToken,
     keepers: JoinSet<()>,
@@ -34,6 +37,7 @@ impl Children {
     /// `flags` are passed on to them.
     pub async fn start(
         pool: &Pool,
+        launch: Launch,
         count: usize,
         threads: usize,
         flags: Vec<String>,
@@ -45,6 +49,7 @@ impl Children {
         for _ in 0..count {
             children.keepers.spawn(keep(
                 pool.clone(),
+                launch,
                 threads,
                 flags.clone(),
                 children.stop.clone(),
@@ -68,9 +73,15 @@ impl Children {
     }
 }
 
-async fn keep(pool: Pool, threads: usize, flags: Vec<String>, stop: CancellationToken) {
+async fn keep(
+    pool: Pool,
+    launch: Launch,
+    threads: usize,
+    flags: Vec<String>,
+    stop: CancellationToken,
+) {
     while !stop.is_cancelled() {
-        match spawn(threads, &flags) {
+        match spawn(launch, threads, &flags) {
             Ok(mut child) => {
                 let pid = child.id();
                 if let Some(Err(problem)) =
@@ -87,11 +98,10 @@ async fn keep(pool: Pool, threads: usize, flags: Vec<String>, stop: Cancellation
     }
 }
 
-fn spawn(threads: usize, flags: &[String]) -> std::io::Result<Child> {
-    // On Linux this path outlives an upgrade of the file, so restarted workers stay our version.
-    let installed = std::env::current_exe()?;
-    let program = if installed.exists() { installed } else { "/proc/self/exe".into() };
-    let mut command = Command::new(program);
+fn spawn(launch: Launch, threads: usize, flags: &[String]) -> std::io::Result<Child> {
+    let words = launch()?;
+    let mut command = Command::new(&words[0]);
+    command.args(&words[1..]);
     command
         .args(["worker", "--child", "--listen", "127.0.0.1:0", "--threads", &threads.to_string()])
         .args(flags);

@@ -1,34 +1,178 @@
-"""The client."""
+"""The methods that a server's client and the engine share."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeGuard
+from collections.abc import Sequence
+from contextlib import closing
+from typing import Any, Unpack, overload
 
+import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from selfsim._connection import Columns, Connection, read_certificate
-from selfsim._errors import InvalidArgument, TruncatedStream
-from selfsim._messages import SpecLike, fill, fill_request, message_class, to_dict
+from selfsim import _questions as questions
+from selfsim._arrays import RUNS, dtype_of, gather, join_runs, rows_in, rows_of
+from selfsim._calls import Backend
+from selfsim._connection import Certificate, Connection
+from selfsim._engine import SHARED, Engine
+from selfsim._keywords import (
+    AnalyzeKeywords,
+    FitKeywords,
+    OverflowKeywords,
+    QueueKeywords,
+    TraceKeywords,
+)
+from selfsim._messages import SpecLike, to_dict
+from selfsim._questions import Progress, Question
+from selfsim._results import Parts, Result
 from selfsim._trace import Trace
-from selfsim._units import queue_fields
-from selfsim._upload import columns_of, series
-
-Progress = Callable[[float], object]
 
 
-def _is_spec(source: object) -> TypeGuard[SpecLike]:
-    return isinstance(source, str | os.PathLike | Mapping)
+def stacked(runs: list[NDArray[Any]], header: dict[str, Any]) -> Any:
+    """Runs as one array if their lengths must be equal, and otherwise as they are."""
+    return runs if rows_in(header, 1) is None else np.stack(runs)
 
 
-class Client:
+class Methods:
+    """Methods take a `spec`: a model's name, a spec file's path or a dictionary. Their keyword
+    options are the fields of the request, the spec and the model, under the proto's names.
+    """
+
+    _backend: Backend
+
+    def stream(self, spec: SpecLike | None = None, /, **options: Unpack[TraceKeywords]) -> Trace:
+        """A trace as an iterator of arrays. Give `length`, `duration` or `forever=True`."""
+        return Trace(self._backend, questions.trace(spec, options))
+
+    @overload
+    def generate(
+        self,
+        spec: SpecLike | None = None,
+        /,
+        *,
+        runs: None = None,
+        **options: Unpack[TraceKeywords],
+    ) -> NDArray[Any]: ...
+
+    @overload
+    def generate(
+        self, spec: SpecLike | None = None, /, *, runs: float, **options: Unpack[TraceKeywords]
+    ) -> Any: ...
+
+    def generate(
+        self,
+        spec: SpecLike | None = None,
+        /,
+        *,
+        runs: float | None = None,
+        **options: Unpack[TraceKeywords],
+    ) -> Any:
+        """A trace as one array.
+
+        `runs` gives so many independent runs, from the spec's `run` on. They are the rows of one
+        array, or a list of arrays where their lengths can differ.
+        """
+        request = questions.trace(spec, options)
+        if runs is not None:
+            return self._runs(request, questions.count_of_runs(runs, request))
+        with Trace(self._backend, request) as trace:
+            return trace.array()
+
+    def partition(
+        self,
+        spec: SpecLike | None = None,
+        /,
+        *,
+        parts: float | None = None,
+        part_length: float | str | None = None,
+        checkpoints: bool = True,
+        **options: Unpack[TraceKeywords],
+    ) -> Parts:
+        """Cuts a window into so many `parts`, or into parts of so many slots or so long a time.
+
+        Their traces join into the window's. For a model with state, `checkpoints` cost one pass.
+        """
+        call = questions.partition(spec, parts, part_length, checkpoints, options)
+        with closing(self._backend.call(call)) as responses:
+            return questions.parts_of(responses)
+
+    def describe(self, spec: SpecLike, /, **options: Unpack[TraceKeywords]) -> Result:
+        """A model's derived parameters, mean, variance and autocorrelation."""
+        return self._ask(questions.describe(spec, options))
+
+    def models(self) -> list[dict[str, Any]]:
+        """The models, with their parameters."""
+        return list(self._ask(questions.models())["models"])
+
+    def analyze(
+        self,
+        source: SpecLike | ArrayLike,
+        /,
+        *,
+        methods: Sequence[str] = (),
+        **options: Unpack[AnalyzeKeywords],
+    ) -> Result:
+        """Moments, autocorrelation and H of an array, a trace file, or a model's trace.
+
+        Packets are as for `fit`, and need a `bin` such as "10ms".
+        """
+        return self._ask(questions.analyze(source, methods, options))
+
+    def fit(
+        self,
+        values: ArrayLike | os.PathLike[str],
+        /,
+        model: str = "",
+        **options: Unpack[FitKeywords],
+    ) -> Result:
+        """Fits a twin to an array or a file, by default the best. Give its `spec` to `generate`.
+
+        Packets or requests are records as `generate` gives them, or sizes with `times_ns=`
+        and perhaps `output_sizes=`.
+        """
+        return self._ask(questions.fit(values, model, options))
+
+    def queue(
+        self,
+        source: SpecLike | ArrayLike,
+        /,
+        *,
+        progress: Progress | None = None,
+        **options: Unpack[QueueKeywords],
+    ) -> Result:
+        """Loss, occupancy and delay for a model, an array or a file, given `service` and `buffers`.
+
+        Those may have units, as in `service="1Gbps", buffers=["1MB", "10ms", "100packets"]`.
+        An array is a series, or packets as for `fit`.
+        """
+        return self._ask(questions.queue(source, options), progress)
+
+    def overflow(
+        self, *, progress: Progress | None = None, **options: Unpack[OverflowKeywords]
+    ) -> Result:
+        """A rare overflow's probability, given `hurst`, `service`, `buffer` and `horizon`."""
+        return self._ask(questions.overflow(options), progress)
+
+    def _ask(self, question: Question, progress: Progress | None = None) -> Result:
+        with closing(self._backend.call(question.call)) as responses:
+            while (result := question.take(next(responses, None), progress)) is None:
+                pass
+            # Reading to the end lets a server log the call as finished, and not as cancelled.
+            next(responses, None)
+        return result
+
+    def _runs(self, request: Any, count: int) -> Any:
+        arrays = []
+        for run in range(count):
+            with Trace(self._backend, questions.of_run(request, run)) as trace:
+                arrays.append(trace.array())
+        return stacked(arrays, trace.header)
+
+
+class Client(Methods):
     """A selfsim server, at `host:port` or, with TLS, `https://host:port`.
 
     `server`, `token` and `ca_cert` default to the variables SELFSIM_SERVER, SELFSIM_TOKEN and
     SELFSIM_CA_CERT. `ca_cert` is PEM bytes or a path, to trust in place of the usual roots, and
     `tls_name` the name in the server's certificate if that is not its host. A server that cannot be
     reached, or a broken stream, is tried again for `patience` seconds without progress.
-
-    Methods take a `spec`: a model's name, a spec file's path or a dictionary. Their keyword
-    options are the fields of the request, the spec and the model, under the proto's names.
     """
 
     def __init__(
@@ -36,99 +180,28 @@ class Client:
         server: str | None = None,
         *,
         token: str | None = None,
-        ca_cert: bytes | str | os.PathLike[str] | None = None,
+        ca_cert: Certificate | None = None,
         tls_name: str | None = None,
         patience: float = 60.0,
     ) -> None:
-        token = (token or os.environ.get("SELFSIM_TOKEN", "")).strip()
-        if not all("!" <= letter <= "~" for letter in token):
-            raise InvalidArgument("token: it must be visible ASCII with no spaces")
-        self._connection = Connection(
-            server or os.environ.get("SELFSIM_SERVER") or "127.0.0.1:50051",
-            token,
-            read_certificate(ca_cert or os.environ.get("SELFSIM_CA_CERT") or None),
-            tls_name,
-            patience,
-        )
+        self._backend = Connection.of(server, token, ca_cert, tls_name, patience)
 
-    def stream(self, spec: SpecLike | None = None, /, **options: Any) -> Trace:
-        """A trace as an iterator of arrays. Give `length`, `duration` or `forever=True`."""
-        request = fill_request(message_class("GenerateRequest")(), spec, options)
-        return Trace(self._connection, request)
 
-    def generate(self, spec: SpecLike | None = None, /, **options: Any) -> NDArray[Any]:
-        """A trace as one array."""
-        with self.stream(spec, **options) as trace:
-            return trace.array()
+class Local(Methods):
+    """The engine in this process, on so many `threads`. The package's functions use every core."""
 
-    def describe(self, spec: SpecLike, /, **options: Any) -> dict[str, Any]:
-        """A model's derived parameters, mean, variance and autocorrelation."""
-        spec_only = fill_request(message_class("GenerateRequest")(), spec, options).spec
-        request = message_class("DescribeRequest")(spec=spec_only)
-        return self._ask("TraceService/Describe", request)
+    def __init__(self, threads: int | None = None) -> None:
+        self._backend = self._engine = SHARED if threads is None else Engine(threads)
 
-    def models(self) -> list[dict[str, Any]]:
-        """The models, with their parameters."""
-        return list(
-            self._ask("TraceService/ListModels", message_class("ListModelsRequest")())["models"]
-        )
-
-    def analyze(
-        self, source: SpecLike | ArrayLike, /, *, methods: Sequence[str] = (), **options: Any
-    ) -> dict[str, Any]:
-        """Moments, autocorrelation and H of an array, or of a trace that the server makes."""
-        request = message_class("AnalyzeRequest")()
-        fill([request], {"methods": methods})
-        if _is_spec(source):
-            fill_request(request.trace, source, options)
-            return self._ask("AnalysisService/Analyze", request)
-        fill([request], options)
-        return self._ask("AnalysisService/Analyze", request, {"values": series(source)})
-
-    def fit(self, values: ArrayLike, /, model: str = "", **options: Any) -> dict[str, Any]:
-        """Fits a twin to an array, by default the best. Its `spec` can be given to `generate`.
-
-        Packets or requests are records as `generate` gives them, or sizes with `times_ns=`
-        and perhaps `output_sizes=`.
-        """
-        request, columns = message_class("FitRequest")(), columns_of(values, options)
-        fill([request.settings], {"model": model, **options})
-        return self._ask("AnalysisService/Fit", request, columns)
-
-    def queue(
-        self, source: SpecLike | ArrayLike, /, *, progress: Progress | None = None, **options: Any
-    ) -> dict[str, Any]:
-        """Loss, occupancy and delay for a model or an array, given `service` and `buffers`.
-
-        Those may have units, as in `service="1Gbps", buffers=["1MB", "10ms", "100packets"]`.
-        An array is a series, or packets as for `fit`.
-        """
-        request, options = message_class("SimulateQueueRequest")(), queue_fields(options)
-        columns = {}
-        if _is_spec(source):
-            fill_request(request.setup, source, options)
-        else:
-            columns = columns_of(source, options)
-            columns.pop("output_sizes", None)
-            fill([request.setup], options)
-        return self._follow("AnalysisService/SimulateQueue", request, columns, progress)
-
-    def overflow(self, *, progress: Progress | None = None, **options: Any) -> dict[str, Any]:
-        """A rare overflow's probability, given `hurst`, `service`, `buffer` and `horizon`."""
-        request = message_class("EstimateOverflowRequest")()
-        fill([request], options)
-        return self._follow("AnalysisService/EstimateOverflow", request, {}, progress)
-
-    def _ask(self, method: str, request: Any, columns: Columns | None = None) -> dict[str, Any]:
-        (response,) = self._connection.call(method, request, columns)
-        return to_dict(response)
-
-    def _follow(
-        self, method: str, request: Any, columns: Columns, progress: Progress | None
-    ) -> dict[str, Any]:
-        for response in self._connection.call(method, request, columns):
-            if response.HasField("result"):
-                return to_dict(response.result)
-            if progress:
-                progress(response.progress)
-        raise TruncatedStream("the stream ended without a result")
+    def _runs(self, request: Any, count: int) -> Any:
+        with closing(self._engine.runs(request, count)) as groups:
+            header = to_dict(next(groups))
+            dtype, rows = dtype_of(header), rows_in(header, header["length"])
+            if rows is not None:
+                values = (columns[0] for _, columns in groups)
+                return gather(values, dtype, count * rows).reshape(count, rows)
+            arrays: list[NDArray[Any]] = []
+            for lengths, columns in groups:
+                joined = np.require(rows_of(columns, dtype), dtype, "W")
+                arrays += np.split(joined, np.cumsum(lengths)[:-1])
+        return [join_runs(array) for array in arrays] if dtype == RUNS else arrays

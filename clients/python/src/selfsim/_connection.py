@@ -4,20 +4,20 @@ import ipaddress
 import logging
 import os
 import re
-from collections.abc import Generator, Mapping
+import time
 from contextlib import closing
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import grpc
-from numpy.typing import NDArray
 from selfsim import _version
-from selfsim._errors import InvalidArgument, Unavailable, from_rpc
+from selfsim._calls import Call, Responses
+from selfsim._errors import InvalidArgument, SelfsimError, Unavailable, from_status
 from selfsim._messages import message_class
 from selfsim._retry import Retries
 from selfsim._upload import upload
 
-Columns = Mapping[str, NDArray[Any]]
+Certificate = bytes | str | os.PathLike[str]
 
 _OPTIONS = [
     # A new connection must not inherit an old one's addresses or its back-off.
@@ -49,7 +49,28 @@ class Connection:
     tls_name: str | None
     patience: float
 
-    def _channel(self) -> grpc.Channel:
+    @classmethod
+    def of(
+        cls,
+        server: str | None,
+        token: str | None,
+        ca_cert: Certificate | None,
+        tls_name: str | None,
+        patience: float,
+    ) -> Self:
+        """From a client's arguments, or else the environment."""
+        token = (token or os.environ.get("SELFSIM_TOKEN", "")).strip()
+        if not all("!" <= letter <= "~" for letter in token):
+            raise InvalidArgument("token: it must be visible ASCII with no spaces")
+        server = server or os.environ.get("SELFSIM_SERVER") or "127.0.0.1:50051"
+        ca_cert = ca_cert or os.environ.get("SELFSIM_CA_CERT") or None
+        if not isinstance(ca_cert, bytes | None):
+            with open(ca_cert, "rb") as file:
+                ca_cert = file.read()
+        return cls(server, token, ca_cert, tls_name, patience)
+
+    def channel(self, api: Any) -> Any:
+        """A new channel of `grpc` or of `grpc.aio`."""
         scheme, _, target = self.server.rstrip("/").rpartition("://")
         has_tls_settings = bool(self.ca_cert or self.tls_name)
         if scheme not in ("", "http", "https") or (scheme == "http" and has_tls_settings):
@@ -58,52 +79,45 @@ class Connection:
         # A proxy's loopback is not ours.
         options = [*_OPTIONS, ("grpc.enable_http_proxy", int(not _is_loopback(target)))]
         if scheme != "https" and not has_tls_settings:
-            return grpc.insecure_channel(target, options)
+            return api.insecure_channel(target, options)
         name = [("grpc.ssl_target_name_override", self.tls_name)] if self.tls_name else []
         credentials = grpc.ssl_channel_credentials(self.ca_cert)
-        return grpc.secure_channel(target, credentials, [*options, *name])
+        return api.secure_channel(target, credentials, [*options, *name])
 
-    def call_once(
-        self, method: str, request: Any, columns: Columns | None = None
-    ) -> Generator[Any, None, None]:
-        """The responses of `Service/Method` to a request and the columns that follow it."""
-        parse = message_class(method.rpartition("/")[2] + "Response").FromString
+    def begin(self, channel: Any, call: Call) -> Any:
+        """On the wire, one message is a stream of one."""
+        parse = message_class(f"{call.rpc}Response").FromString
         metadata = (("authorization", f"Bearer {self.token}"),) if self.token else ()
-        fields = request.DESCRIPTOR.fields_by_name
-        added = [name for name in columns or () if _version.is_added(fields[name])]
-        added += _version.added_fields(request)
+        stub = channel.stream_stream(f"/selfsim.v1.{call.method}", None, parse)
+        return stub(upload(call.request, call.columns), metadata=metadata)
 
-        def check_version(headers: Any) -> None:
-            if added and _version.HEADER not in dict(headers or ()):
-                why = "the server is selfsim 0.1, which does not know this field"
-                raise InvalidArgument(f"{added[0]}: {why}; upgrade the server") from None
+    def pause_after(self, error: Unavailable, retries: Retries) -> float:
+        """The seconds to wait before trying again. It raises the error if that is no use."""
+        why = f"{self.server}: {error}; trying again"
+        pause = None if _TLS_FAULT.search(str(error)) else retries.pause(why, logging.WARNING)
+        if pause is None:
+            raise error
+        return pause
 
-        with self._channel() as channel:
-            # On the wire, one message is a stream of one.
-            stub: Any = channel.stream_stream(f"/selfsim.v1.{method}", None, parse)
-            responses = stub(upload(request, columns or {}), metadata=metadata)
+    def call_once(self, call: Call) -> Responses:
+        with self.channel(grpc) as channel:
+            responses = self.begin(channel, call)
             try:
-                for response in responses:
-                    check_version(responses.initial_metadata())
+                for number, response in enumerate(responses):
+                    if number == 0:
+                        _version.check(call, responses.initial_metadata())
                     yield response
             except grpc.RpcError as error:
-                if error.code() == grpc.StatusCode.INVALID_ARGUMENT:
-                    check_version([*responses.initial_metadata(), *responses.trailing_metadata()])
-                raise from_rpc(error) from None
+                raise failure(call, error) from None
 
-    def call(
-        self, method: str, request: Any, columns: Columns | None = None
-    ) -> Generator[Any, None, None]:
-        """As `call_once`, but it is tried again until the first response has come."""
+    def call(self, call: Call) -> Responses:
         retries = Retries(self.patience)
         while True:
-            with closing(self.call_once(method, request, columns)) as responses:
+            with closing(self.call_once(call)) as responses:
                 try:
                     first = next(responses, None)
                 except Unavailable as error:
-                    why = f"{self.server}: {error}; trying again"
-                    if _TLS_FAULT.search(str(error)) or not retries.pause(why, logging.WARNING):
-                        raise
+                    time.sleep(self.pause_after(error, retries))
                     continue
                 if first is not None:
                     yield first
@@ -111,8 +125,8 @@ class Connection:
                 return
 
 
-def read_certificate(source: bytes | str | os.PathLike[str] | None) -> bytes | None:
-    if source is None or isinstance(source, bytes):
-        return source
-    with open(source, "rb") as file:
-        return file.read()
+def failure(call: Call, error: Any) -> SelfsimError:
+    """The exception for a call that ended in an error of gRPC's."""
+    if error.code() == grpc.StatusCode.INVALID_ARGUMENT:
+        _version.check(call, [*(error.initial_metadata() or ()), *error.trailing_metadata()])
+    return from_status(error.code().name, error.details())

@@ -1,7 +1,5 @@
 """The package's exceptions."""
 
-import grpc
-
 
 class SelfsimError(Exception):
     """The base of every error that this package raises."""
@@ -27,19 +25,27 @@ class TruncatedStream(Unavailable):
     """A trace broke off before its end and could not be resumed."""
 
 
-def from_rpc(error: grpc.RpcError) -> SelfsimError:
-    kinds: dict[grpc.StatusCode, type[SelfsimError]] = {
-        grpc.StatusCode.INVALID_ARGUMENT: InvalidArgument,
-        grpc.StatusCode.UNAUTHENTICATED: Unauthenticated,
-        grpc.StatusCode.RESOURCE_EXHAUSTED: LimitExceeded,
-        grpc.StatusCode.UNAVAILABLE: Unavailable,
-        # A port that speaks only TLS answers plain text with this.
-        grpc.StatusCode.FAILED_PRECONDITION: Unavailable,
-        # A proxy that loses its server resets the stream, which shows as one of these.
-        grpc.StatusCode.CANCELLED: Unavailable,
-        grpc.StatusCode.UNKNOWN: Unavailable,
-    }
-    details = error.details() or error.code().name
-    if error.code() == grpc.StatusCode.INTERNAL and "RST_STREAM" in details:
+class EngineMissing(SelfsimError, ImportError):
+    """The call needs the engine, which is not installed. The message says how to get it."""
+
+
+_KINDS: dict[str, type[SelfsimError]] = {
+    "INVALID_ARGUMENT": InvalidArgument,
+    "UNAUTHENTICATED": Unauthenticated,
+    "RESOURCE_EXHAUSTED": LimitExceeded,
+    "UNAVAILABLE": Unavailable,
+    # A port that speaks only TLS answers plain text with this.
+    "FAILED_PRECONDITION": Unavailable,
+    # A proxy that loses its server resets the stream, which shows as one of these.
+    "CANCELLED": Unavailable,
+    "UNKNOWN": Unavailable,
+}
+
+
+def from_status(code: str, details: str | None) -> SelfsimError:
+    """The exception for a gRPC status, given by its name."""
+    if code == "UNIMPLEMENTED":
+        details = "the server does not have this call; upgrade it, or check its address"
+    if code == "INTERNAL" and "RST_STREAM" in (details or ""):
         return Unavailable(details)
-    return kinds.get(error.code(), SelfsimError)(details)
+    return _KINDS.get(code, SelfsimError)(details or code)

@@ -13,7 +13,7 @@ import tomllib
 from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from selfsim._errors import InvalidArgument
@@ -30,6 +30,10 @@ for _file in descriptor_pb2.FileDescriptorSet.FromString(_DESCRIPTORS).file:
 
 def message_class(name: str) -> Any:
     return message_factory.GetMessageClass(_POOL.FindMessageTypeByName(f"selfsim.v1.{name}"))
+
+
+_MODELS = [field.name for field in message_class("Spec").DESCRIPTOR.oneofs_by_name["model"].fields]
+_LARGEST_SPEC_FILE = 1 << 22
 
 
 def _plain(name: str) -> str:
@@ -141,6 +145,12 @@ def _time_key(key: str, value: Any, fields: Mapping[str, Any]) -> str:
     return key
 
 
+def no_such_key(key: str, names: list[str]) -> InvalidArgument:
+    near = difflib.get_close_matches(key, names, n=1)
+    advice = f"did you mean {near[0]}?" if near else f"the keys are {', '.join(names)}"
+    return InvalidArgument(f"{key}: there is no such key; {advice}")
+
+
 def fill(messages: list[Any], values: Mapping[str, Any] | _Pairs) -> None:
     """Sets each value on the first of the messages that has a field of its name."""
     fields = {
@@ -152,10 +162,7 @@ def fill(messages: list[Any], values: Mapping[str, Any] | _Pairs) -> None:
     for key, value in values if isinstance(values, _Pairs) else values.items():
         key = _time_key(key, value, fields)
         if _plain(key) not in fields:
-            names = [field.name for _, field in fields.values()]
-            near = difflib.get_close_matches(key, names, n=1)
-            advice = f"did you mean {near[0]}?" if near else f"the keys are {', '.join(names)}"
-            raise InvalidArgument(f"{key}: there is no such key; {advice}")
+            raise no_such_key(key, [field.name for _, field in fields.values()])
         if value is None:
             continue
         if _plain(key) in seen:
@@ -173,13 +180,30 @@ def _read(path: Path) -> Any:
         raise InvalidArgument(f"{path}: it cannot be read as a spec file ({error})") from None
 
 
+def is_spec(source: object) -> TypeGuard[SpecLike]:
+    """Whether it names a model, as against being values or the path of a trace."""
+    if not isinstance(source, str | os.PathLike):
+        return isinstance(source, Mapping)
+    path = Path(source)
+    if source in _MODELS or path.suffix.lower() == ".toml":
+        return True
+    if not path.exists():
+        return path.suffix.lower() in ("", ".json")
+    try:
+        keys = _read(path) if path.is_file() and path.stat().st_size <= _LARGEST_SPEC_FILE else {}
+    except InvalidArgument:
+        return False
+    # A trace in JSON may have a key such as "packets" too, but that holds no table.
+    is_table = (_plain(key) for key in keys if isinstance(keys[key], Mapping))
+    return any(key in ("spec", *_MODELS) for key in is_table)
+
+
 def fill_request(request: Any, spec: SpecLike | None, options: Mapping[str, Any]) -> Any:
     """Fills a request that has a spec. An option may belong to it, the spec or the model."""
-    models = [field.name for field in request.spec.DESCRIPTOR.oneofs_by_name["model"].fields]
-    if isinstance(spec, str) and spec in models:
+    if isinstance(spec, str) and spec in _MODELS:
         spec = {spec: {}}
     elif isinstance(spec, str) and not Path(spec).suffix and not Path(spec).exists():
-        raise InvalidArgument(f"model: got {spec!r}, but it must be one of {', '.join(models)}")
+        raise InvalidArgument(f"model: got {spec!r}, but it must be one of {', '.join(_MODELS)}")
     if spec is not None:
         fill([request, request.spec], spec if isinstance(spec, Mapping) else _read(Path(spec)))
     model = request.spec.WhichOneof("model")

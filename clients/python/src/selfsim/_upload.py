@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from selfsim._errors import InvalidArgument
+from selfsim._units import is_time, whole_number
 
 _UPLOAD_VALUES = 1 << 16
+_MOST_BINS = 1 << 28
 
 
 def series(values: object, name: str = "values", kind: str = "<f8") -> NDArray[Any]:
@@ -17,7 +19,7 @@ def series(values: object, name: str = "values", kind: str = "<f8") -> NDArray[A
     if isinstance(values, np.ndarray) and values.dtype.names:
         raise InvalidArgument(f'{name}: they must be numbers, one for each slot; use view="counts"')
     try:
-        array = np.asarray(values).astype(kind, casting="same_kind")
+        array = np.asarray(values).astype(kind, casting="same_kind", copy=False)
     except (TypeError, ValueError) as error:
         raise InvalidArgument(
             f"{name}: they must be numbers, one for each slot ({error})"
@@ -63,6 +65,18 @@ def columns_of(source: object, options: dict[str, Any]) -> dict[str, NDArray[Any
                 f"{name}: got {len(column)}, but there must be one for each value"
             )
     return columns
+
+
+def binned(columns: dict[str, NDArray[Any]], width: object) -> NDArray[Any]:
+    """The sums of sizes over bins of time from the first, as the command makes them from a file."""
+    if not is_time(width):
+        allowed = "a time such as '10ms' when the values have times"
+        raise InvalidArgument(f"bin: got {width!r}, but it must be {allowed}")
+    width_ns, times = whole_number("bin_ns", str(width), 63), columns["times_ns"]
+    if not width_ns or (bins := int(times.max(initial=0)) // width_ns) > _MOST_BINS:
+        raise InvalidArgument(f"bin: got {width!r}, but it must make at most {_MOST_BINS} bins")
+    # The last bin is not complete, and would look like a dip.
+    return np.bincount(times // width_ns, columns["values"])[:bins]
 
 
 def upload(request: Any, columns: Mapping[str, NDArray[Any]]) -> Iterator[bytes]:

@@ -10,10 +10,10 @@ mod filters;
 mod tests;
 
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, LazyLock, Mutex};
+use std::sync::{Arc, Mutex};
 
 use super::Process;
-use crate::cache::Cache;
+use crate::cache::{Cache, PerProcess};
 use crate::error::Result;
 use crate::model::{Cost, Footprint};
 use crate::numeric::fft::{Aligned, Complex};
@@ -29,7 +29,7 @@ type Block = Arc<Vec<f64>>;
 type Place = (u64, usize, i64);
 
 /// Blocks serve neighbouring slices. Keeping them saves time and changes nothing.
-static BLOCKS: LazyLock<Cache<Place, Block>> = LazyLock::new(|| Cache::new(4 << 20));
+static BLOCKS: PerProcess<Cache<Place, Block>> = PerProcess::new(|| Cache::new(4 << 20));
 /// A filter bank keeps this band's blocks itself, so that however many others crowd it out of the
 /// cache, a slice needs only the finer bands made again.
 const OWN_BAND: usize = 4;
@@ -104,7 +104,7 @@ impl FilterBank {
         if band == OWN_BAND {
             self.own.lock().expect("no holder panics").get(number)
         } else {
-            BLOCKS.get(&(self.id, band, number))
+            BLOCKS.get().get(&(self.id, band, number))
         }
     }
 
@@ -112,7 +112,7 @@ impl FilterBank {
         if band == OWN_BAND {
             self.own.lock().expect("no holder panics").keep(number, block);
         } else {
-            BLOCKS.keep((self.id, band, number), block.clone(), 8 * block.len() as u64);
+            BLOCKS.get().keep((self.id, band, number), block.clone(), 8 * block.len() as u64);
         }
     }
 }

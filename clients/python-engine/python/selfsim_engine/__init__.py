@@ -1,0 +1,1 @@
+"""Runs selfsim in process. Use it through the `selfsim` package."""
