@@ -71,8 +71,14 @@ impl ListenArgs {
             return Err(text::unreadable(&path, Error::invalid("tokens", problem)));
         }
         let in_use = tokens.clone();
-        watched
-            .follow("tokens", move || Tokens::read(&path).map(|fresh| in_use.replace(&fresh)))?;
+        watched.follow("tokens", move || {
+            // A shell empties a file before the command that fills it has begun.
+            if std::fs::metadata(&path)?.len() == 0 {
+                let problem = "it is empty; to revoke every token, leave a comment in it";
+                return Err(text::unreadable(&path, problem));
+            }
+            Tokens::read(&path).map(|fresh| in_use.replace(&fresh))
+        })?;
         Ok(Some(tokens))
     }
 

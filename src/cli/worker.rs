@@ -37,7 +37,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         streams_per_token: MAX_TASKS,
         memory: args.common.max_memory(),
         upload: 0,
-        stall: Duration::ZERO,
+        stall: Duration::from_secs(60),
     };
     let mut bound = runtime().block_on(args.common.bind(&args.listen, quotas))?;
     if args.child {

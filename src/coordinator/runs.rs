@@ -45,7 +45,10 @@ impl Coordinator {
         let (plan, coordinator) =
             (self.plan(request.clone())?, self.clone().charged_to(self.account()));
         let cost = plan.generator.cost(plan.output.form);
-        let work = RUN_WORK + cost.per_slice + cost.per_slot * plan.window.length() as f64;
+        let work = RUN_WORK
+            + plan.generator.footprint.setup
+            + cost.per_slice
+            + cost.per_slot * plan.window.length() as f64;
         let each = (TASK_WORK / work).ceil() as u64;
         let task = move |first: u64| {
             let (coordinator, request) = (coordinator.clone(), request.clone());

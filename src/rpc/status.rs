@@ -76,7 +76,7 @@ const REQUEST_AT_FAULT: &str = "REQUEST_AT_FAULT";
 /// Why a worker did not finish a task.
 #[derive(Debug, PartialEq)]
 pub enum TaskError {
-    /// The work itself showed the request to be invalid, as it would on any worker.
+    /// The work showed the request to be invalid, or too large for a worker, as it would on any like it.
     Request(Error),
     /// The worker refused the task, or failed at it. Another may not.
     Worker(Error),

@@ -25,7 +25,7 @@ def test_nothing_is_made_until_it_is_computed():
         ("onoff", {"length": 1e5, "bin": "1ms"}, 50),
         ("onoff", {"length": 300, "mean_burst": 100}, 10),
         ("ethernet", {"length": 1e4, "bin": "20us", "utilization": 0.9}, "auto"),
-        ("packets", {"duration": "2s", "rate": "11Mbps", "hosts": 2}, "300ms"),
+        ("packets", {"duration": "2s", "rate": "11Mbps", "mean_rate": "10Mbps"}, "300ms"),
         ("fgn", {"length": 1e4}, 3000),
     ],
 )

@@ -145,6 +145,17 @@ def test_files_and_arrays_of_packets_give_what_the_command_does(tmp_path):
         selfsim.analyze(tmp_path / "absent.csv")
 
 
+def test_the_sizes_of_records_are_found_by_name_and_buffers_keep_their_order():
+    packets = selfsim.generate("packets", duration="3s")
+    options = {"service": "12Mbps", "buffers": ["5packets", "10ms", math.inf, "1kB", 500]}
+    queued = selfsim.queue(packets, **options)
+    assert [buffer["buffer"] for buffer in queued["buffers"][1:]] == [15_000, 1000, 500]
+    with_index = selfsim.to_pandas(packets).to_records()
+    assert comparable(selfsim.queue(with_index, **options)) == comparable(queued)
+    with pytest.raises(selfsim.InvalidArgument, match="index, time_ns, but records must have"):
+        selfsim.fit(with_index[["index", "time_ns"]])
+
+
 def test_a_spec_file_is_told_from_a_trace_in_json(tmp_path):
     (tmp_path / "spec.json").write_text('{"seed": 1, "poisson": {"mean": 1000}}')
     values = selfsim.generate("poisson", length=2000)

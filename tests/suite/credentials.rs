@@ -69,9 +69,11 @@ fn changed_tokens_are_read_again_and_only_a_revoked_ones_streams_end() {
     let (folder, server, [ada, ci]) = shared("serve");
     let tokens = folder.path().join("tokens");
     let [revoked, kept] = [&ada, &ci].map(|client| open(client, endless("[poisson]")).unwrap());
-    fs::write(&tokens, "half-written").unwrap();
-    server.wait_for_log("keeping the old tokens", 1);
-    assert!(ada.list_models().is_ok());
+    for (times, unfinished) in [(1, ""), (2, "half-written")] {
+        fs::write(&tokens, unfinished).unwrap();
+        server.wait_for_log("keeping the old tokens", times);
+        assert!(ada.list_models().is_ok());
+    }
 
     fs::write(&tokens, "new fresh-secret\nci second-secret").unwrap();
     server.wait_for_log("the bearer token has been revoked", 1);

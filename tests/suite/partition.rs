@@ -34,8 +34,8 @@ fn specs() -> Vec<String> {
         "link_capacity = 101\n[mginf]",
         "[fgn]\nmethod = 'davies-harte'",
         "[ethernet]\nutilization = 0.97",
-        "rate = '11Mbps'\n[packets]\nhosts = 3",
-        "rate = '20Mbps'\n[packets]\nvolume = { onoff.utilization = 3 }",
+        "rate = '11Mbps'\n[packets]\nmean_rate = '10Mbps'\nhosts = 3",
+        "rate = '20Mbps'\n[packets]\nmean_rate = '17Mbps'\nvolume = { onoff.utilization = 3 }",
         "[mix]\ncomponents = [{ fgn = {} }, { markov = {} }]",
     ];
     usual.map(|model| format!("[{}]", model.name)).chain(others.map(String::from)).collect()
@@ -100,9 +100,11 @@ fn a_part_replays_nothing_and_without_checkpoints_the_parts_are_the_same() {
 #[test]
 fn a_server_with_workers_gives_parts_that_join_and_can_be_cut_again() {
     let server = Server::start("serve --workers 2");
-    for (spec, bin_ns) in
-        [("[onoff]", 1_000_000), ("[ethernet]", 20_000), ("rate = '11Mbps'\n[packets]", 2_500_000)]
-    {
+    for (spec, bin_ns) in [
+        ("[onoff]", 1_000_000),
+        ("[ethernet]", 20_000),
+        ("rate = '11Mbps'\n[packets]\nmean_rate = '10Mbps'", 2_500_000),
+    ] {
         let trace = GenerateRequest { bin_ns: Some(bin_ns), ..request(spec, 50_000) };
         let cut = |trace: &GenerateRequest| server.client().partition(in_parts(trace, 3)).unwrap();
         assert_join(&trace, &cut(&trace).iter().flat_map(cut).collect::<Vec<_>>());
@@ -111,8 +113,7 @@ fn a_server_with_workers_gives_parts_that_join_and_can_be_cut_again() {
 
 #[test]
 fn a_load_that_only_the_whole_window_can_carry_is_served_in_parts() {
-    let spec =
-        "rate = '12Mbps'\n[packets]\nprofile.table = { times_ns = [0, 1e9], factors = [2, 0.1] }";
+    let spec = "rate = '12Mbps'\n[packets]\nmean_rate = '10Mbps'\nprofile.table = { times_ns = [0, 1e9], factors = [2, 0.1] }";
     assert_mentions(&refusal(request(spec, 300)), &["mean_rate"]);
     let trace = request(spec, 3000);
     assert_join(&trace, &coordinator().partition(in_parts(&trace, 10)).unwrap());

@@ -159,6 +159,24 @@ async fn a_deadline_before_the_response_begins_is_deadline_exceeded() {
     assert_eq!(drain::<GenerateResponse>(begun).await.1.code(), Code::DeadlineExceeded);
 }
 
+#[tokio::test]
+async fn a_request_that_is_never_finished_is_timed_out() {
+    let server = Server::start("serve --stall-timeout 100ms");
+    let stream = tokio::net::TcpStream::connect(&server.address).await.unwrap();
+    let (mut client, connection) = h2::client::handshake(stream).await.unwrap();
+    tokio::spawn(connection);
+    for path in [GENERATE, ANALYZE] {
+        let head = http::Request::post(format!("http://{}{path}", server.address));
+        let (response, mut body) = client.send_request(head.body(()).unwrap(), false).unwrap();
+        body.send_data(vec![0, 0, 0, 0, 9, 1].into(), false).unwrap();
+        let status = tonic::Status::from_header_map(response.await.unwrap().headers()).unwrap();
+        assert!(
+            status.code() == Code::Unavailable && status.message().contains("stall-timeout"),
+            "{status}"
+        );
+    }
+}
+
 #[cfg(unix)]
 #[tokio::test]
 async fn health_can_be_watched_and_says_which_services_it_does_not_know() {

@@ -194,6 +194,12 @@ fn tables_are_counted_before_they_are_made_and_describing_makes_none() {
             "{error:?}"
         );
     }
+    let (_folder, _with_workers, [remote, _]) = shared("serve --workers 4 --max-memory 512MiB");
+    let last = remote.generate(request(&mix(8), 1)).unwrap().last();
+    assert_mentions(
+        &last.unwrap().unwrap_err().to_string(),
+        &["on a worker", "max-memory of 64 MiB"],
+    );
     // Each of these fits, and together they would not.
     let traces: Vec<Trace> = (0..8).map(|_| ada.generate(request(&mix(4), 1)).unwrap()).collect();
     let outcomes: Vec<_> = traces.into_iter().map(|trace| trace.last().unwrap()).collect();

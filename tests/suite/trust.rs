@@ -193,11 +193,6 @@ fn analyze_gives_one_hurst_that_holds_or_says_that_there_is_none() {
         assert!(given.len() >= 10, "{spec}");
         assert_coverage(spec, given.iter().map(|found| (found.low..found.high).contains(&hurst)));
     }
-    // These series lack the long bursts, so their coarse scales alone would give too low an H.
-    let onoff =
-        answers("[onoff]", 100, |_, x| x).into_iter().filter_map(|measured| measured.consensus);
-    let low: Vec<_> = onoff.filter(|found| found.estimate < 0.7).collect();
-    assert!(low.len() > 1 && low.iter().all(|found| found.high > 0.8), "{low:?}");
     let cycles = answers("[fgn]\nhurst = 0.5", 1, |t, x| {
         x + 0.7 * (t * std::f64::consts::TAU / 16_384.0).sin()
     });
@@ -214,6 +209,23 @@ fn analyze_gives_one_hurst_that_holds_or_says_that_there_is_none() {
                 && measured.hurst.unwrap().dfa.unwrap().low.is_nan()
         );
     }
+}
+
+/// Most series of heavy-tailed bursts lack their share of the longest, and read too low.
+#[test]
+fn the_interval_for_hurst_holds_where_its_estimate_is_far_too_low() {
+    let measure = |run| {
+        let trace = GenerateRequest {
+            bin: Some(100),
+            ..request(&format!("run = {run}\n[onoff]"), 100 << 15)
+        };
+        crate::support::coordinator().analyze(trace, &[]).ok()?.consensus
+    };
+    let low: Vec<_> = (0..120).filter_map(measure).filter(|found| found.estimate < 0.7).collect();
+    assert_coverage(
+        "low estimates",
+        low.iter().map(|found| (found.low..found.high).contains(&0.8)),
+    );
 }
 
 #[test]

@@ -36,7 +36,7 @@ pub struct Owner {
     /// Its jobs that have a task under way.
     pub busy_jobs: AtomicUsize,
     pub(super) clock: Clock,
-    /// The clock of its call that ran last.
+    /// Where its calls' clocks stand, from which a new call's starts.
     pub(super) latest_call: Clock,
     /// On a worker, the clocks of the calls whose tasks have come lately, by their ids.
     calls: Mutex<HashMap<String, Arc<Clock>>>,

@@ -76,8 +76,12 @@ struct Usage {
 }
 
 impl Usage {
+    fn standby(&self) -> u64 {
+        self.standby.keys().last().copied().unwrap_or(0)
+    }
+
     fn total(&self) -> u64 {
-        self.held + self.spare + self.working.max(self.standby.keys().last().copied().unwrap_or(0))
+        self.held + self.spare + self.working.max(self.standby())
     }
 
     fn replace(&mut self, kind: Kind, old: u64, new: u64) {
@@ -118,9 +122,16 @@ impl Holdings {
         lease
     }
 
-    /// The memory for a task to start with. An owner's only task always gets it.
+    /// The memory for a task to start with. An owner's only task always gets it. Further ones get
+    /// little beyond its standby, since they could wait and a call that is being admitted cannot.
     pub fn for_task(self: &Arc<Self>, bytes: u64) -> Option<Lease> {
-        let is_only = self.usage.lock().expect("no holder panics").working == 0;
+        let usage = self.usage.lock().expect("no holder panics");
+        let is_only = usage.working == 0;
+        let beyond = (usage.working + bytes).saturating_sub(usage.standby());
+        drop(usage);
+        if bytes > 0 && !is_only && beyond > self.ledger.limit / 8 {
+            return None;
+        }
         let mut lease = self.lease(Kind::Working);
         lease.resize(bytes, is_only).ok().map(|()| lease)
     }
@@ -219,6 +230,13 @@ mod tests {
         rest.grow_to(LIMIT / 2).unwrap();
         let tasks = [(); 3].map(|()| owner.for_task(LIMIT / 4));
         assert_eq!(tasks.each_ref().map(Option::is_some), [true, true, false]);
+    }
+
+    #[test]
+    fn tasks_that_could_wait_leave_the_memory_to_new_calls() {
+        let (_, [owner, _]) = owners();
+        let tasks: Vec<_> = (0..64).map_while(|_| owner.for_task(LIMIT / 64)).collect();
+        assert_eq!(tasks.len(), 8);
     }
 
     #[test]

@@ -79,12 +79,6 @@ struct Running {
     charged: Instant,
 }
 
-impl Running {
-    fn charge(&mut self, now: Instant) {
-        self.ticket.account.charge(now - std::mem::replace(&mut self.charged, now));
-    }
-}
-
 pub struct Turns<W> {
     cores: usize,
     lines: Vec<Line<W>>,
@@ -142,13 +136,27 @@ impl<W> Turns<W> {
     /// Notes that a task has ended or paused.
     pub fn stop(&mut self, ticket: &Arc<Ticket>, now: Instant) {
         ticket.has_core.store(false, Ordering::Relaxed);
-        let is_it = |running: &mut Running| Arc::ptr_eq(&running.ticket, ticket);
-        self.running.extract_if(.., is_it).for_each(|mut running| running.charge(now));
+        self.charge(now);
+        self.running.retain(|running| !Arc::ptr_eq(&running.ticket, ticket));
+    }
+
+    fn charge(&mut self, now: Instant) {
+        for Running { ticket, charged, .. } in &mut self.running {
+            let (time, owner) = (now - std::mem::replace(charged, now), &ticket.account.owner);
+            ticket.account.charge(time);
+            // Where new calls start moves on by each waiting task's share of this time. Otherwise
+            // a flood of short calls would all go before a long one.
+            if let Some(line) = self.lines.iter().find(|line| Arc::ptr_eq(&line.owner, owner)) {
+                owner
+                    .latest_call
+                    .add(time / (line.fresh.len() + line.paused.len() + self.cores) as u32);
+            }
+        }
     }
 
     /// Gives a core to the next task, if one is free or is due to change hands.
     pub fn grant(&mut self, now: Instant) -> Option<Granted<W>> {
-        self.running.iter_mut().for_each(|running| running.charge(now));
+        self.charge(now);
         self.lines.sort_by_cached_key(|line| line.owner.clock.get());
         let is_full = self.running.iter().filter(|run| run.ticket.has_core()).count() >= self.cores;
         let (place, rank, lease) = self.lines.iter().enumerate().find_map(|(place, line)| {
@@ -268,6 +276,33 @@ mod tests {
         for ((ticks, _), share) in results.iter().zip([0.5, 0.125, 0.125, 0.125, 0.125]) {
             assert!((f64::from(*ticks) / 80_000.0 / share - 1.0).abs() < 0.05, "{results:?}");
         }
+    }
+
+    #[test]
+    fn a_flood_of_short_calls_leaves_a_long_one_its_share() {
+        let (owner, mut turns, mut now) =
+            (Owner::new(Ledger::unlimited()), Turns::new(1), Instant::now());
+        let long = Account::new(owner.clone(), |_| {});
+        let submit = |turns: &mut Turns<bool>, is_long: bool| {
+            let account = if is_long { long.clone() } else { Account::new(owner.clone(), |_| {}) };
+            turns.wait(
+                Ticket::new(account, Cancellation::new()),
+                Some(Fresh { work: is_long, bytes: 1 }),
+            );
+        };
+        (0..10).for_each(|call| submit(&mut turns, call == 0));
+        let mut turns_of_long = 0;
+        for _ in 0..10_000 {
+            let (ticket, Some((is_long, _))) = turns.grant(now).unwrap() else {
+                panic!("none pauses")
+            };
+            now += 3 * TICK;
+            turns.stop(&ticket, now);
+            submit(&mut turns, is_long);
+            turns_of_long += u32::from(is_long);
+        }
+        // It is one call of ten.
+        assert!((800..=1200).contains(&turns_of_long), "{turns_of_long}");
     }
 
     #[test]

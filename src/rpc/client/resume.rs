@@ -19,6 +19,8 @@ pub struct Follower {
     request: GenerateRequest,
     header: Option<Header>,
     has_changed_class: bool,
+    /// Whether the present call has sent its header.
+    is_admitted: bool,
     retries: Retries,
 }
 
@@ -28,13 +30,23 @@ impl Follower {
             request.set_encoding(Encoding::Raw);
         }
         let retries = Retries::new(client.patience);
-        Self { client, target, request, header: None, has_changed_class: false, retries }
+        Self {
+            client,
+            target,
+            request,
+            header: None,
+            has_changed_class: false,
+            is_admitted: false,
+            retries,
+        }
     }
 
     pub async fn run(mut self, events: &Sender<Result<Event>>) -> Result<()> {
         loop {
             let outcome = self.follow(events).await;
             match (outcome, self.header.is_some(), self.request.resume_at()) {
+                // Only a call that is refused at once may be admitted later.
+                (Err(error @ Error::Limit(_)), ..) if self.is_admitted => return Err(error),
                 // A server may still be counting our broken stream against its limits.
                 (Err(Error::Unavailable(problem) | Error::Limit(problem)), true, slot) => {
                     let broke = format!("the stream broke at slot {slot}");
@@ -51,6 +63,7 @@ impl Follower {
     }
 
     async fn follow(&mut self, events: &Sender<Result<Event>>) -> Result<()> {
+        self.is_admitted = false;
         let mut client = TraceServiceClient::new(self.target.connect(LONGEST_SILENCE).await?);
         let response = client.generate(self.client.credentials.request(self.request.clone())).await;
         let mut responses = Ignored::of(&self.request).accept(response)?;
@@ -71,6 +84,7 @@ impl Follower {
 
     /// Keeps the request up to date, and returns the event unless the caller has had it before.
     fn note(&mut self, mut event: Event) -> Result<Option<Event>> {
+        self.is_admitted = true;
         let (request, broken) = (&mut self.request, |problem: String| Err(Error::Failed(problem)));
         match (&mut event, &self.header) {
             (Event::Header(header), None) => {

@@ -64,9 +64,19 @@ fn stamped(mut response: Response<Body>, id: &str) -> Response<Body> {
 }
 
 impl Admission {
-    pub async fn answer(&self, request: Request<Body>, peer: SocketAddr) -> Response<Body> {
+    /// `refused` is why the connection's calls are not served, if they are not.
+    pub async fn answer(
+        &self,
+        request: Request<Body>,
+        peer: SocketAddr,
+        refused: Option<Status>,
+    ) -> Response<Body> {
         let id = request_id(request.headers());
-        stamped(self.admit(request, peer, &id).await.unwrap_or_else(Status::into_http), &id)
+        let response = match refused {
+            Some(status) => Err(status),
+            None => self.admit(request, peer, &id).await,
+        };
+        stamped(response.unwrap_or_else(Status::into_http), &id)
     }
 
     async fn route(&self, request: Request<Body>) -> Response<Body> {

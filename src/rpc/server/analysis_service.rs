@@ -19,15 +19,6 @@ use crate::trace::Recording;
 pub struct Analyses(pub Backend);
 
 impl Call {
-    /// The client's next message, unless it has stalled.
-    async fn receive<T>(&self, messages: &mut Streaming<T>) -> Result<Option<T>, Status> {
-        let stall = self.quotas().stall;
-        let message = tokio::time::timeout(stall, messages.message()).await;
-        message.map_err(|_| {
-            Status::unavailable(format!("the client sent nothing for {stall:?}, the stall-timeout"))
-        })?
-    }
-
     /// Accounts for an upload that has grown to `count` values and takes `memory` bytes in all.
     fn allow_upload(&self, count: u64, memory: u64) -> Result<()> {
         let limit = self.quotas().upload;
@@ -75,7 +66,7 @@ impl Analyses {
     ) -> Result<AnalyzeResponse> {
         call.note_spec(request.spec.as_ref());
         let plan = self.0.step(call, |coordinator| coordinator.plan_to_measure(request)).await?;
-        call.note_plan(&plan);
+        call.take_on(&plan)?;
         self.0.for_call(call).measure(plan, methods).await
     }
 }
@@ -87,10 +78,10 @@ impl AnalysisService for Analyses {
         request: Request<Streaming<AnalyzeRequest>>,
     ) -> Result<Response<AnalyzeResponse>, Status> {
         let (call, mut messages) = Call::of(request);
-        let first = call.receive(&mut messages).await?.unwrap_or_default();
+        let first = messages.message().await?.unwrap_or_default();
         let methods = analysis::methods(&first.methods)?;
         let mut series = self.add_to_series(&call, Series::default(), first.values).await?;
-        while let Some(message) = call.receive(&mut messages).await? {
+        while let Some(message) = messages.message().await? {
             if message.trace.is_some() || !message.methods.is_empty() {
                 return Err(
                     Error::invalid("trace", "it and methods belong in the first message").into()
@@ -115,7 +106,7 @@ impl AnalysisService for Analyses {
         let (call, mut messages) = Call::of(request);
         let (mut given, mut intake) = (None, fit::Intake::default());
         while let Some(FitRequest { settings, values, times_ns, output_sizes }) =
-            call.receive(&mut messages).await?
+            messages.message().await?
         {
             settings.as_ref().map_or(Ok(()), fit::check_settings)?;
             given = settings.or(given);
@@ -141,7 +132,7 @@ impl AnalysisService for Analyses {
     ) -> Result<Response<Self::SimulateQueueStream>, Status> {
         let (call, mut messages) = Call::of(request);
         let (mut setup, mut values) = (None, Recording::default());
-        while let Some(message) = call.receive(&mut messages).await? {
+        while let Some(message) = messages.message().await? {
             values.append(Recording::timed(message.times_ns, message.values))?;
             call.allow_upload(values.numbers(), 8 * values.numbers())?;
             setup = message.setup.or(setup);

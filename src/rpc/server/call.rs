@@ -12,7 +12,7 @@ use tonic::{Code, Request, Status};
 use tracing::Span;
 
 use super::gate::{Quotas, Seat};
-use crate::coordinator::share::{Account, thread_cpu_time};
+use crate::coordinator::share::{Account, Use, thread_cpu_time};
 use crate::model::registry;
 use crate::proto::Spec;
 use crate::rpc::metrics::Metrics;
@@ -115,11 +115,13 @@ impl Call {
         }
     }
 
-    pub fn note_plan(&self, plan: &Plan) {
+    /// Notes a plan for the log, and counts the tables that it holds from now on.
+    pub fn take_on(&self, plan: &Plan) -> crate::error::Result<()> {
         self.note_spec(Some(&plan.generator.spec));
         let slots =
             if plan.is_endless { "endless".into() } else { plan.window.length().to_string() };
         self.note_size(format!("{slots} slots from {}", plan.window.start));
+        self.account.reserve(Use::Job, plan.generator.footprint.tables)
     }
 
     pub fn note_size(&self, size: String) {

@@ -20,14 +20,18 @@ use tonic::body::Body;
 
 use super::admission::{Admission, HEALTH};
 use super::meter::STREAM_WINDOW;
+use super::relay::SEND_BUFFER;
 use crate::coordinator::share::memory::Holdings;
 use crate::rpc::CONNECTION_WINDOW;
+use crate::rpc::liveness::Watched;
 use crate::rpc::tls::Identity;
 
 /// What an open connection takes in buffers and tables.
 const CONNECTION_BYTES: u64 = 64 << 10;
 const LARGEST_FRAME: u32 = 32 << 10;
 const HANDSHAKE_WITHIN: Duration = Duration::from_secs(10);
+/// A quiet client is pinged this often, and is dropped if it then stays silent for the stall-timeout.
+const PING_EVERY: Duration = Duration::from_secs(60);
 /// The first byte of a TLS connection.
 const TLS_HANDSHAKE: u8 = 22;
 /// Past the limit, the newest few connections are kept for a moment, to answer health checks and to say why.
@@ -133,6 +137,8 @@ impl Connections {
             stream.set_nodelay(true)?;
             let mut first = [0];
             stream.peek(&mut first).await?;
+            let stream =
+                Watched::new(stream, PING_EVERY + self.admission.gate.quotas.stall.max(PING_EVERY));
             Ok::<_, std::io::Error>(match &self.tls {
                 Some(tls) if first == [TLS_HANDSHAKE] => {
                     Either::Right(Box::new(tls.acceptor().accept(stream).await?))
@@ -153,16 +159,18 @@ impl Connections {
         let answer = service_fn(|request: hyper::Request<_>| {
             let (this, refusal) = (self.clone(), refusal.clone());
             async move {
-                Ok::<_, Infallible>(match refusal {
-                    Some(Refusal::NeedsTls) => Status::failed_precondition(
+                let refused = match refusal {
+                    Some(Refusal::NeedsTls) => Some(Status::failed_precondition(
                         "this port speaks only TLS; use an https:// address, or give the CA certificate",
-                    )
-                    .into_http(),
+                    )),
                     Some(Refusal::Full(why)) if !request.uri().path().starts_with(HEALTH) => {
-                        Status::resource_exhausted(&*why).into_http()
+                        Some(Status::resource_exhausted(&*why))
                     }
-                    _ => this.admission.answer(request.map(Body::new), peer).await,
-                })
+                    _ => None,
+                };
+                Ok::<_, Infallible>(
+                    this.admission.answer(request.map(Body::new), peer, refused).await,
+                )
             }
         });
         let mut serving = pin!(self.http2().serve_connection(TokioIo::new(stream), answer));
@@ -186,12 +194,13 @@ impl Connections {
         builder
             .timer(TokioTimer::new())
             .auto_date_header(false)
-            .keep_alive_interval(Duration::from_secs(60))
-            .keep_alive_timeout(quotas.stall.max(Duration::from_secs(60)))
+            .keep_alive_interval(PING_EVERY)
+            .keep_alive_timeout(Duration::from_secs(24 * 3600).max(quotas.stall))
             .max_concurrent_streams(streams)
             .max_pending_accept_reset_streams(streams as usize)
             .initial_stream_window_size(STREAM_WINDOW)
             .initial_connection_window_size(CONNECTION_WINDOW)
+            .max_send_buf_size(SEND_BUFFER)
             .max_frame_size(LARGEST_FRAME);
         builder
     }

@@ -1,12 +1,15 @@
 //! Claims memory for a request's messages as their lengths come, before they are buffered and decoded.
+//! It also ends a request whose sender has stalled.
 
 use std::pin::Pin;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, ready};
+use std::time::Duration;
 
 use bytes::Bytes;
 use http_body::Frame;
+use tokio::time::{Sleep, sleep};
 use tonic::Status;
 use tonic::body::Body;
 
@@ -45,6 +48,9 @@ pub struct Metered {
     /// The bytes of the present message that are yet to come.
     left: usize,
     is_first: bool,
+    stall: Duration,
+    /// When the present wait for the sender will have lasted too long.
+    alarm: Option<Pin<Box<Sleep>>>,
 }
 
 impl Metered {
@@ -54,7 +60,11 @@ impl Metered {
         // A large task is nearly all states, which are not expanded.
         let growth = if call.heading.is_task { 3 } else { 12 };
         let (shared, prefix) = (received.clone(), Vec::new());
-        (Self { body, received: shared, growth, prefix, left: 0, is_first: true }, received)
+        let (stall, alarm) = (call.quotas().stall, None);
+        (
+            Self { body, received: shared, growth, prefix, left: 0, is_first: true, stall, alarm },
+            received,
+        )
     }
 
     fn count(&mut self, mut data: &[u8]) -> Result<()> {
@@ -90,9 +100,15 @@ impl http_body::Body for Metered {
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, Status>>> {
-        let frame = ready!(Pin::new(&mut self.body).poll_frame(context)).transpose();
-        let frame =
-            frame.inspect_err(|_| self.received.is_broken.store(true, Ordering::Relaxed))?;
+        let Poll::Ready(frame) = Pin::new(&mut self.body).poll_frame(context) else {
+            let stall = self.stall;
+            ready!(self.alarm.get_or_insert_with(|| Box::pin(sleep(stall))).as_mut().poll(context));
+            let problem = format!("the client sent nothing for {stall:?}, the stall-timeout");
+            return Poll::Ready(Some(Err(Status::unavailable(problem))));
+        };
+        self.alarm = None;
+        let note_broken = |_: &Status| self.received.is_broken.store(true, Ordering::Relaxed);
+        let frame = frame.transpose().inspect_err(note_broken)?;
         if let Some(data) = frame.as_ref().and_then(Frame::data_ref) {
             self.count(data).map_err(Status::from)?;
         }

@@ -18,6 +18,9 @@ use crate::coordinator::room::MESSAGES_UNDER_WAY;
 use crate::error::Result;
 use crate::rpc::REQUEST_ID;
 
+/// How much of a stream's small messages may wait to be sent.
+pub const SEND_BUFFER: usize = 128 << 10;
+
 pub type Replies<T> = BoxStream<'static, Result<T, Status>>;
 
 /// Marks a response whose call goes on after its headers.

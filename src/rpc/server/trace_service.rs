@@ -5,9 +5,10 @@ use tonic::{Request, Response, Status};
 
 use super::backend::Backend;
 use super::call::Call;
-use super::relay::Replies;
+use super::relay::{Replies, SEND_BUFFER};
 use crate::coordinator::generate::Event;
 use crate::coordinator::partition::Partition;
+use crate::coordinator::share::Use;
 use crate::model::describe::list_models;
 use crate::proto::{
     DescribeRequest, DescribeResponse, GenerateRequest, GenerateResponse, ListModelsRequest,
@@ -30,7 +31,7 @@ impl TraceService for Traces {
         let (encoding, is_endless) = (request.encoding(), request.forever);
         call.note_spec(request.spec.as_ref());
         let plan = self.0.step(&call, |coordinator| coordinator.plan(request)).await?;
-        call.note_plan(&plan);
+        call.take_on(&plan)?;
         let mut first_chunk = Some((call.began, call.metrics().first_chunk_seconds.clone()));
         let encode = move |event| {
             if let Some((began, histogram)) =
@@ -53,7 +54,8 @@ impl TraceService for Traces {
         let (call, request) = Call::of(request);
         let partition =
             self.0.step(&call, |coordinator| Partition::new(coordinator, request)).await?;
-        call.note_plan(&partition.plan);
+        call.take_on(&partition.plan)?;
+        call.account.reserve(Use::Data, 2 * SEND_BUFFER as u64)?;
         Ok(call.relay(partition.into_stream(), false))
     }
 

@@ -102,7 +102,7 @@ impl Worker {
     }
 
     /// Holds the memory that a task needs from now until its reply has been sent.
-    async fn reserve(call: &Call, held: u64, working: u64) -> Result<()> {
+    async fn reserve(call: &Call, held: u64, working: u64) -> Result<(), TaskError> {
         let began = Instant::now();
         let may_ever_fit = held + working <= call.quotas().memory;
         loop {
@@ -111,7 +111,9 @@ impl Worker {
                 Err(_) if may_ever_fit && began.elapsed() < WAIT_FOR_MEMORY => {
                     sleep(Duration::from_millis(25)).await
                 }
-                outcome => return outcome,
+                // Trying again would only delay the refusal.
+                Err(error) if !may_ever_fit => return Err(TaskError::Request(error)),
+                outcome => return Ok(outcome?),
             }
         }
     }

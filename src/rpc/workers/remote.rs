@@ -57,6 +57,9 @@ impl Executor for Remote {
             };
             metrics.count_task(if outcome.is_ok() { "done" } else { "failed" });
             done(outcome.map_err(|error| match error {
+                TaskError::Request(Error::Limit(why)) => {
+                    Error::Limit(format!("on a worker, {why}"))
+                }
                 TaskError::Request(error) => error,
                 TaskError::Worker(error) => Error::Failed(error.to_string()),
             }));

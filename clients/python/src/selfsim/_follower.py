@@ -6,7 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 from selfsim._arrays import RUNS, chunk_of, dtype_of, join_runs, rows_in, rows_of
 from selfsim._calls import Call, Chunk
-from selfsim._errors import InvalidArgument, SelfsimError, TruncatedStream, Unavailable
+from selfsim._errors import (
+    InvalidArgument,
+    LimitExceeded,
+    SelfsimError,
+    TruncatedStream,
+    Unavailable,
+)
 from selfsim._messages import to_dict
 from selfsim._retry import Retries
 
@@ -85,8 +91,11 @@ class Follower:
         self._held = runs[-1:].copy()
         return runs[:-1] if len(runs) > 1 else None
 
-    def _pause_after(self, error: SelfsimError) -> float:
+    def _pause_after(self, error: SelfsimError, is_refusal: bool) -> float:
         """The seconds to wait before the next call. It raises when patience has run out."""
+        # A server that refuses a new call may still be counting the broken one against its limits.
+        if isinstance(error, LimitExceeded) and not is_refusal:
+            raise error
         slot = self._request.resume_at
         if self._trouble is None or self._trouble[0] != slot:
             self._trouble = slot, Retries(self._patience)

@@ -1,8 +1,8 @@
 """Turns the arguments of every client's methods into calls, and their responses into results."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from selfsim._arrays import rows_in
@@ -20,7 +20,7 @@ from selfsim._messages import (
     to_dict,
 )
 from selfsim._results import Parts, Result
-from selfsim._units import is_time, queue_fields, whole_number
+from selfsim._units import buffer_order, is_time, queue_fields, whole_number
 from selfsim._upload import binned, columns_of
 
 Progress = Callable[[float], object]
@@ -35,6 +35,7 @@ class Question:
     about: str = ""
     """What was asked, for the heading of a report."""
     reading: dict[str, Any] | None = None
+    buffer_order: Sequence[int] = ()
 
     def take(self, response: Any, progress: Progress | None = None) -> Result | None:
         """The result, if this response has it. None stands for the end of the responses."""
@@ -47,6 +48,10 @@ class Question:
                 return None
             response = response.result
         result = Result.of(response, self.about, is_upload=bool(self.call.columns))
+        # A server groups the buffers by their units.
+        if self.buffer_order and len(self.buffer_order) == len(result["buffers"]):
+            places = dict(zip(self.buffer_order, result["buffers"], strict=True))
+            result["buffers"] = [places[place] for place in sorted(places)]
         return result if self.reading is None else result.with_input(self.reading)
 
 
@@ -129,6 +134,12 @@ def fit(source: object, model: str, options: Options) -> Question:
 
 
 def queue(source: object, options: Options) -> Question:
+    if isinstance(buffers := options.get("buffers"), Iterator):
+        options = {**options, "buffers": list(buffers)}
+    return replace(_queue(source, options), buffer_order=buffer_order(options))
+
+
+def _queue(source: object, options: Options) -> Question:
     call = Call("AnalysisService/SimulateQueue", message_class("SimulateQueueRequest")())
     setup, fields = call.request.setup, queue_fields(dict(options))
     if is_spec(source):

@@ -65,12 +65,12 @@ class Trace(Follower):
                     if is_broken:
                         self._responses = self._backend.call_once(self._next_call())
                         self._begin(next(self._responses, None))
-                    is_broken, rows = False, self._take(next(self._responses, None))
-                # A server may still be counting the broken stream against its limits.
+                    is_broken = False
+                    rows = self._take(next(self._responses, None))
                 except (Unavailable, LimitExceeded) as error:
-                    is_broken, rows = True, None
+                    is_refusal, is_broken, rows = is_broken, True, None
                     self._responses.close()
-                    time.sleep(self._pause_after(error))
+                    time.sleep(self._pause_after(error, is_refusal))
                 if rows is not None:
                     yield rows
         finally:

@@ -1,6 +1,7 @@
 """Whole numbers as spec files hold them: `1e9`, `2^20`, `155.52Mbps`, `10ms`, `500kB`."""
 
 import re
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -65,6 +66,13 @@ def _buffer(buffer: Any) -> tuple[str, Any]:
     return "buffer_ns" if is_timed else "buffer_bytes", buffer
 
 
+def _buffers(buffers: Any) -> list[tuple[str, Any]]:
+    listed = re.split("[,;]", buffers) if isinstance(buffers, str) else buffers
+    if listed is None:
+        return []
+    return [_buffer(buffer) for buffer in (listed if hasattr(listed, "__iter__") else [listed])]
+
+
 def queue_fields(options: dict[str, Any]) -> dict[str, Any]:
     """A queue's options, with a service and buffers that have units under the fields for those."""
     fields = dict(options)
@@ -72,8 +80,14 @@ def queue_fields(options: dict[str, Any]) -> dict[str, Any]:
         r"\d\s*[a-df-zA-DF-Z]", service
     ):
         fields["service_rate"] = fields.pop("service")
-    if (buffers := fields.pop("buffers", None)) is not None:
-        listed = re.split("[,;]", buffers) if isinstance(buffers, str) else buffers
-        for field, value in map(_buffer, listed if hasattr(listed, "__iter__") else [listed]):
-            fields[field] = [*fields.get(field, ()), value]
+    for field, value in _buffers(fields.pop("buffers", None)):
+        fields[field] = [*fields.get(field, ()), value]
     return fields
+
+
+def buffer_order(options: Mapping[str, Any]) -> list[int]:
+    """For each buffer in a result, where it stands among the finite `buffers` that were given."""
+    kinds = ("buffers", "buffer_bytes", "buffer_ns", "buffer_packets")
+    given = _buffers(options.get("buffers"))
+    ranks = [kinds.index(field) for field, value in given if "inf" not in str(value).lower()]
+    return sorted(range(len(ranks)), key=ranks.__getitem__)

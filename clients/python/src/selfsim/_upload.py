@@ -53,7 +53,13 @@ def columns_of(source: object, options: dict[str, Any]) -> dict[str, NDArray[Any
             given["output_sizes"] = source["output_size"]
         if "input_size" in names:
             options.setdefault("unit", "other")
-        source = source[list(names)[1]]
+        sizes = [name for name in ("bytes", "input_size") if name in names]
+        if not sizes:
+            raise InvalidArgument(
+                f"values: got the fields {', '.join(names)}, but records must have bytes or "
+                "input_size; or give one column, with times_ns="
+            )
+        source = source[sizes[0]]
     columns = {"values": series(source)}
     if given["times_ns"] is not None:
         columns["times_ns"] = _times(given["times_ns"])

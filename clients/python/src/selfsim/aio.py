@@ -114,11 +114,12 @@ class Trace(Follower):
                     if is_broken:
                         self._responses = _call_once(self._connection, self._next_call())
                         await self._opened()
-                    is_broken, rows = False, self._take(await anext(self._responses, None))
+                    is_broken = False
+                    rows = self._take(await anext(self._responses, None))
                 except (Unavailable, LimitExceeded) as error:
-                    is_broken, rows = True, None
+                    is_refusal, is_broken, rows = is_broken, True, None
                     await self._responses.aclose()
-                    await asyncio.sleep(self._pause_after(error))
+                    await asyncio.sleep(self._pause_after(error, is_refusal))
                 if rows is not None:
                     yield rows
         finally:
