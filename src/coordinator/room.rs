@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::model::State;
 use crate::signal::plan::Plan;
 
-const SMALLEST_SLICE: u64 = 80 << 10;
+const SMALLEST_SLICE: u64 = 64 << 10;
 const LARGEST_MESSAGE: u64 = 1 << 20;
 /// The messages that may be on their way to the reader: one in line, and two being sent.
 pub const MESSAGES_UNDER_WAY: u64 = 3;

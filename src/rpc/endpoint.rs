@@ -121,6 +121,8 @@ impl Target {
         let endpoint = Endpoint::from_static("http://selfsim")
             .origin(self.uri.clone())
             .http2_keep_alive_interval(PING_EVERY)
+            // A connection counts as idle once its channel is dropped, though a response may go on.
+            .keep_alive_while_idle(true)
             .keep_alive_timeout(Duration::from_secs(24 * 3600))
             .initial_stream_window_size(STREAM_WINDOW)
             .initial_connection_window_size(CONNECTION_WINDOW)

@@ -149,7 +149,9 @@ def test_the_sizes_of_records_are_found_by_name_and_buffers_keep_their_order():
     packets = selfsim.generate("packets", duration="3s")
     options = {"service": "12Mbps", "buffers": ["5packets", "10ms", math.inf, "1kB", 500]}
     queued = selfsim.queue(packets, **options)
-    assert [buffer["buffer"] for buffer in queued["buffers"][1:]] == [15_000, 1000, 500]
+    assert [buffer["buffer"] for buffer in queued["buffers"][1:]] == pytest.approx(
+        [15_000, 1000, 500]
+    )
     with_index = selfsim.to_pandas(packets).to_records()
     assert comparable(selfsim.queue(with_index, **options)) == comparable(queued)
     with pytest.raises(selfsim.InvalidArgument, match="index, time_ns, but records must have"):

@@ -76,6 +76,13 @@ fn a_worker_whose_answers_wait_behind_its_data_is_kept() {
 }
 
 #[test]
+fn a_call_that_has_nothing_to_send_outlasts_the_clients_limit_on_silence() {
+    let server = Server::start(&format!("serve --worker {} --worker-wait 23s", free_address()));
+    let ran = run(&format!("queue poisson --service 1 --server {}", server.address));
+    assert_mentions(&ran.stderr, &["no worker has been available"]);
+}
+
+#[test]
 fn empty_variables_count_as_unset() {
     let help = ["serve", "worker", "gen", "health"]
         .map(|command| run(&format!("{command} --help")).ok().text().to_owned());

@@ -129,7 +129,7 @@ impl Holdings {
         let is_only = usage.working == 0;
         let beyond = (usage.working + bytes).saturating_sub(usage.standby());
         drop(usage);
-        if bytes > 0 && !is_only && beyond > self.ledger.limit / 8 {
+        if bytes > 0 && !is_only && beyond > self.ledger.limit / 16 {
             return None;
         }
         let mut lease = self.lease(Kind::Working);
@@ -170,7 +170,7 @@ impl Lease {
         let fits = match self.kind {
             // An owner takes at most half of what others have left, and a call half of that.
             Kind::Spare => {
-                used <= limit / 4 * 3 && others_spare + 2 * (usage.spare + bytes) <= limit / 4
+                used <= limit / 4 * 3 && others_spare + 2 * (usage.spare + bytes) <= limit / 8
             }
             _ => used <= limit.saturating_add(if after <= SMALL { HEADROOM } else { 0 }),
         };
@@ -236,7 +236,7 @@ mod tests {
     fn tasks_that_could_wait_leave_the_memory_to_new_calls() {
         let (_, [owner, _]) = owners();
         let tasks: Vec<_> = (0..64).map_while(|_| owner.for_task(LIMIT / 64)).collect();
-        assert_eq!(tasks.len(), 8);
+        assert_eq!(tasks.len(), 4);
     }
 
     #[test]
@@ -249,6 +249,6 @@ mod tests {
             };
             (0..1024).map_while(take).collect::<Vec<_>>()
         });
-        assert_eq!(taken.map(|leases| leases.len()), [127, 63]);
+        assert_eq!(taken.map(|leases| leases.len()), [63, 31]);
     }
 }

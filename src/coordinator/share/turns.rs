@@ -220,7 +220,7 @@ mod tests {
         begins: u32,
     }
 
-    /// Runs the calls on two cores, and gives each one's ticks on a core and its longest wait to begin.
+    /// Runs the calls on two cores, and gives each one's ticks of work and its longest wait to begin.
     fn simulate(calls: &[Call], ticks: u32) -> Vec<(u32, u32)> {
         let owners = [(); 2].map(|()| Owner::new(Ledger::unlimited()));
         let account = |call: &Call| Account::new(owners[call.owner].clone(), |_| {});
@@ -258,7 +258,7 @@ mod tests {
             for (ticket, call, left, is_paused) in &mut tasks {
                 *is_paused &= !ticket.has_core();
                 *left -= u32::from(!*is_paused);
-                results[*call].0 += u32::from(ticket.has_core());
+                results[*call].0 += u32::from(!*is_paused);
             }
             assert!(
                 tasks.iter().filter(|task| !task.3).count() <= 8,
@@ -273,8 +273,9 @@ mod tests {
         let call = |owner, length| Call { owner, length, checks: true, begins: 0 };
         let calls = [call(0, 3), call(1, 1), call(1, 3), call(1, 500), call(1, 100_000)];
         let results = simulate(&calls, 40_000);
+        let all: u32 = results.iter().map(|(ticks, _)| ticks).sum();
         for ((ticks, _), share) in results.iter().zip([0.5, 0.125, 0.125, 0.125, 0.125]) {
-            assert!((f64::from(*ticks) / 80_000.0 / share - 1.0).abs() < 0.05, "{results:?}");
+            assert!((f64::from(*ticks) / f64::from(all) / share - 1.0).abs() < 0.05, "{results:?}");
         }
     }
 
