@@ -126,7 +126,7 @@ def numpy_runs(runs: str, n: str) -> list[float]:
 def cluster(workers: int) -> Any:
     import distributed
 
-    local = {"host": "127.0.0.1", "dashboard_address": None, "set_as_default": False}
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "set_as_default": False}
     return distributed.Client(n_workers=workers, threads_per_worker=1, **local)
 
 

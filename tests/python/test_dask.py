@@ -51,7 +51,11 @@ def test_rows_of_slots_are_indexed_and_runs_are_stacked():
 def test_a_trace_behind_a_link_keeps_its_digest_when_a_worker_is_killed():
     expected = reference("onoff --utilization 0.9 --seed 1 --length 4e8 --bin 100")
     counts = selfsim.dask.array("onoff", utilization=0.9, seed=1, length=4e8, bin=100, chunks=5e4)
-    local = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": None,
+    }
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
         distributed.Client(cluster) as client,
