@@ -15,8 +15,8 @@ use crate::analysis::{self, Series};
 use crate::error::{Error, Result};
 use crate::format::message;
 use crate::format::read::Reading;
-use crate::format::report::Heading;
 use crate::format::report::measured::{self, Shown};
+use crate::format::report::{Data, SeriesUnits, measured_page};
 use crate::format::tree::Tree;
 use crate::format::units::Bin;
 use crate::proto::{AnalyzeRequest, AnalyzeResponse, GenerateRequest, HurstEstimates, schema};
@@ -87,21 +87,18 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let settings: AnalyzeRequest = schema::from_dynamic(&settings);
     args.results.check(&[args.file.as_ref(), args.spec.file()])?;
 
-    let (name, about, measured, reading) = match (&args.file, args.spec.is_given()) {
+    let (measured, reading) = match (&args.file, args.spec.is_given()) {
         (Some(_), true) => bail!(Error::invalid("spec", "give either a file or a model")),
         (None, true) => {
             let mut request: GenerateRequest = args.spec.read()?;
             request.spec = Some(args.spec.apply(request.spec)?);
             args.window.apply(&mut request, false);
             args.bin.into_iter().for_each(|bin| (request.bin, request.bin_ns) = bin.fields());
-            let about = request.spec.as_ref().map(output::one_line).unwrap_or_default();
             let (engine, _spinner) = (args.engine.start()?, progress::spinner());
-            (
-                "A generated trace".into(),
-                about,
-                engine.analyze(request, &analysis::methods(&settings.methods)?)?,
-                None,
-            )
+            let measured =
+                engine.analyze(request.clone(), &analysis::methods(&settings.methods)?)?;
+            args.results.write_report(|| measured_page::of_model(&request, &measured))?;
+            (measured, None)
         }
         (None, false) if io::stdin().is_terminal() => {
             bail!(Error::invalid("file", "name a trace file, or a model with --length"))
@@ -111,19 +108,18 @@ pub fn run(args: Args) -> anyhow::Result<()> {
             args.window.check_unused()?;
             let input = args.input.of(file.as_deref().unwrap_or("-".as_ref()), args.bin);
             let (measured, reading) = measure_file(&args.engine.start()?, &input, settings)?;
-            (input.name(), reading.notes.join("; "), measured, Some(reading))
+            let data = Data { name: &input.name(), reading: Some(&reading) };
+            args.results.write_report(|| measured_page::of_data(data, &measured))?;
+            (measured, Some(reading))
         }
     };
     let shown = [Shown { name: "series", measured: &measured, unit: 1.0 }];
-    args.results.write_report(|| {
-        measured::html(&Heading { title: &name, about: &about }, &shown, &measured.warnings, None)
-    })?;
     args.results.print(
         &measured,
         reading.as_ref(),
         &output::sections(
-            measured::answer(&measured),
-            &measured::tables(&shown, args.methods.is_some()),
+            measured::answer(&measured, SeriesUnits::PLAIN),
+            &measured::tables(&shown, SeriesUnits::PLAIN, args.methods.is_some()),
         ),
     )?;
     output::warn_all(&measured.warnings);

@@ -11,8 +11,7 @@ use crate::analysis::fit;
 use crate::check::time_span;
 use crate::error::Result;
 use crate::format::read::Reading;
-use crate::format::report::measured;
-use crate::format::report::{Heading, twins};
+use crate::format::report::{Data, SeriesUnits, twin_page, twins};
 use crate::format::spec_file;
 use crate::format::units::{self, Bin};
 use crate::proto::{FitRequest, FitResponse, FitSettings};
@@ -106,7 +105,8 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         output::complete(output::create(path)?, spec_file::text_for(&spec, path).as_bytes())?;
     }
     // The comparison is the result, unless the spec takes its place on standard output.
-    let comparison = output::sections([fitted.verdict.clone()], &twins::tables(&fitted));
+    let comparison =
+        output::sections([fitted.verdict.clone()], &twins::tables(&fitted, SeriesUnits::PLAIN));
     if args.results.json {
         args.results.print(&fitted, Some(&reading), "")?;
     } else if args.output.is_none() {
@@ -129,17 +129,9 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     output::warn_all(&fitted.warnings);
 
     if args.results.report.is_some() {
-        let twin = engine.analyze(twins::request(&fitted), &[])?;
-        let title = format!("{} and its {} twin", input.name(), fitted.model);
-        let about = format!(
-            "{} Read as {}. Fitted: {}.",
-            fitted.verdict,
-            reading.notes.join("; "),
-            fitted.method
-        );
-        args.results.write_report(|| {
-            measured::twin_html(&Heading { title: &title, about: &about }, &fitted, &twin)
-        })?;
+        let twin = engine.analyze(twin_page::request(&fitted), &[])?;
+        let data = Data { name: &input.name(), reading: Some(&reading) };
+        args.results.write_report(|| twin_page::html(data, reading.unit, &fitted, &twin))?;
     }
     Ok(())
 }

@@ -11,7 +11,7 @@ use crate::error::Error;
 use crate::format::message::{Spelling, to_json};
 use crate::format::report::Table;
 use crate::format::write::Target;
-use crate::proto::{Rates, Spec};
+use crate::proto::Rates;
 
 const COLUMNS: usize = 80;
 
@@ -48,16 +48,6 @@ pub fn print(text: impl Display) -> anyhow::Result<()> {
 
 pub fn print_json(message: &impl Name) -> anyhow::Result<()> {
     print(format_args!("{:#}", to_json(message, Spelling::Proto)))
-}
-
-/// A spec's settings on one line.
-pub fn one_line(spec: &Spec) -> String {
-    spec.to_toml()
-        .lines()
-        .filter(|line| !line.is_empty())
-        .collect::<Vec<_>>()
-        .join(", ")
-        .replace("],", "]")
 }
 
 /// Such as `300 Mbit/s and 103600 packets/s`, where `what` arrives, if there is either rate.

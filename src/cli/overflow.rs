@@ -3,8 +3,7 @@
 use super::engine::{Engine, EngineArgs};
 use super::results::ResultArgs;
 use super::{output, progress};
-use crate::check::Plain;
-use crate::format::report::{Heading, overflow};
+use crate::format::report::{overflow, overflow_page};
 use crate::format::units;
 use crate::proto::{EstimateOverflowRequest, Markov};
 
@@ -85,14 +84,6 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         results,
         engine,
     } = args;
-    let kind =
-        p_on.map_or(format!("Gaussian sources with H {hurst:?}"), |_| "Markov sources".into());
-    let about = format!(
-        "{kind}, {} of each; service {}, buffer {}, horizon {horizon}",
-        sources.unwrap_or(1),
-        Plain(service),
-        Plain(buffer)
-    );
     let markov = p_on.map(|_| Markov { sources: sources.or(Some(1)), p_on, p_off, emit });
     let (sources, service, buffer, horizon) =
         (sources.filter(|_| markov.is_none()), Some(service), Some(buffer), Some(horizon));
@@ -116,12 +107,10 @@ pub fn run(args: Args) -> anyhow::Result<()> {
 
     let engine = engine.start()?;
     let result = progress::of_shares(|progress| match &engine {
-        Engine::Here(coordinator, _) => coordinator.estimate_overflow(request, progress),
-        Engine::Server(client) => client.estimate_overflow(request, progress),
+        Engine::Here(coordinator, _) => coordinator.estimate_overflow(request.clone(), progress),
+        Engine::Server(client) => client.estimate_overflow(request.clone(), progress),
     })?;
-    results.write_report(|| {
-        overflow::html(&Heading { title: "An overflow probability", about: &about }, &result)
-    })?;
+    results.write_report(|| overflow_page::html(&request, &result))?;
     results.print(&result, None, &output::sections([], &overflow::tables(&result)))?;
     output::warn_all(&result.warnings);
     Ok(())

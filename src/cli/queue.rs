@@ -10,7 +10,7 @@ use super::results::ResultArgs;
 use super::spec::SpecArgs;
 use super::{output, progress};
 use crate::error::Error;
-use crate::format::report::{Heading, queues};
+use crate::format::report::{Data, queue_page, queues};
 use crate::format::units::{self, Bin};
 use crate::proto::QueueSetup;
 
@@ -147,20 +147,18 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let read = input.as_mut().map(|input| input.read_to_queue(&mut setup)).transpose()?;
     let (values, reading) =
         read.map_or_else(Default::default, |(values, reading)| (values, Some(reading)));
-    let traffic = input
-        .map(|input| input.name())
-        .or(setup.spec.as_ref().map(output::one_line))
-        .unwrap_or_default();
+    let name = input.map(|input| input.name()).unwrap_or_default();
 
     let engine = args.engine.start()?;
     let result = progress::of_shares(|progress| match &engine {
-        Engine::Here(coordinator, _) => coordinator.queue_recording(setup, values, progress),
-        Engine::Server(client) => client.queue_recording(setup, values, progress),
+        Engine::Here(coordinator, _) => {
+            coordinator.queue_recording(setup.clone(), values, progress)
+        }
+        Engine::Server(client) => client.queue_recording(setup.clone(), values, progress),
     })?;
-    let about = queues::about(&result, reading.is_some());
-    args.results.write_report(|| {
-        queues::html(&Heading { title: "A queue", about: &format!("{traffic}: {about}") }, &result)
-    })?;
+    let data = Data { name: &name, reading: reading.as_ref() };
+    args.results.write_report(|| queue_page::html(data, &setup, &result))?;
+    let about = queues::about(&setup, &result);
     let text = [
         output::sections(queues::answer(&result), &queues::tables(&result)),
         output::sections([about].into_iter().chain(result.withheld.clone()), &[]),

@@ -279,6 +279,24 @@ def test_results_become_tables_and_reports(tmp_path):
     assert "&lt;b&gt;.npy" in measured.report()
 
 
+def test_reports_have_real_units_and_name_their_parameters(tmp_path):
+    packets = selfsim.generate("packets", mean_rate="6Mbps", duration="5s")
+    path = tmp_path / "packets.csv"
+    np.savetxt(path, packets, fmt="%d", delimiter=",", header="time_ns,bytes", comments="")
+    for source in (packets, path, "packets"):
+        length = {"duration": "5s"} if isinstance(source, str) else {}
+        measured = selfsim.analyze(source, bin="10ms", **length)
+        page = measured.report()
+        assert "rate, in Mbit/s" in page and "<dt>Bin width</dt><dd>10 ms</dd>" in page
+        assert "sampling" not in measured.get("input", {})
+    assert "bit/s" not in selfsim.analyze(packets["bytes"]).report()
+    assert "rate, in Mbit/s" in selfsim.fit(packets).report()
+    queued = selfsim.queue("poisson", service=1, buffers=[5], length=1e4)
+    assert "<dt>Buffers</dt><dd>5 cells, infinite</dd>" in queued.report()
+    rare = selfsim.overflow(hurst=0.7, service=0.5, buffer=20, horizon=100)
+    assert "<dt>Horizon</dt><dd>100 slots</dd>" in rare.report()
+
+
 def test_the_keywords_are_current_and_a_type_checker_knows_them(tmp_path):
     written = run(sys.executable, ROOT / "clients/python/write_keywords.py", BINARY).stdout
     assert written == (ROOT / "clients/python/src/selfsim/_keywords.py").read_bytes()

@@ -56,6 +56,8 @@ mod readers;
 #[cfg(feature = "cli")]
 mod real_traces;
 #[cfg(feature = "cli")]
+mod reports;
+#[cfg(feature = "cli")]
 mod send;
 #[cfg(feature = "cli")]
 mod service;

@@ -75,10 +75,12 @@ impl Engine {
         &self,
         name: String,
         result: &[u8],
-        about: String,
-        is_upload: bool,
+        request: &[u8],
+        source: String,
+        told: String,
     ) -> PyResult<Call> {
-        Ok(Call::new(host::report(self.coordinator()?, name, result.into(), about, is_upload)))
+        let (result, request) = (result.into(), request.into());
+        Ok(Call::new(host::report(self.coordinator()?, name, result, request, source, told)))
     }
 }
 

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::Parser;
 use futures_util::stream;
 
+use super::reports::sampling_json;
 use super::{Array, Output, Outputs, decode, message, started};
 use crate::cancel::Cancellation;
 use crate::cli::input::{Input, InputArgs, reading_json};
@@ -79,7 +80,9 @@ pub fn read(
             Array::new(Column::from_vec(times_ns), false),
             Array::new(Column::from_vec(output_sizes), true),
         ];
-        let told = Output::Message(reading_json(&reading).to_string().into_bytes());
+        let mut told = reading_json(&reading);
+        told["sampling"] = sampling_json(reading.sampling);
+        let told = Output::Message(told.to_string().into_bytes());
         Ok(stream::iter([request, told, Output::Recording(columns)].map(Ok)))
     })
 }

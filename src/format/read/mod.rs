@@ -69,6 +69,19 @@ pub struct Reading {
     pub value_ns: Option<f64>,
     /// What the values count, as far as the file or the options say.
     pub unit: Unit,
+    pub(crate) sampling: Sampling,
+}
+
+/// What one value of the series stands for, as far as the file says.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Sampling {
+    /// The time that it covers, unless the values are made from rows at uneven times.
+    pub seconds: Option<f64>,
+    /// The rows or slots that were summed into it, or 0 for a bin of time.
+    pub rows: u64,
+    /// The bytes that a value of 1 stands for, whatever multiple or rate the file has.
+    pub bytes: Option<f64>,
+    pub counts_rows: bool,
 }
 
 /// Takes the next values of the series.

@@ -1,10 +1,22 @@
 //! Results as tables of text, and as one self-contained HTML page each.
 
+mod axis;
 pub mod measured;
+pub mod measured_page;
 pub mod overflow;
+pub mod overflow_page;
+mod page;
 mod plot;
+pub mod queue_page;
 pub mod queues;
+mod scale;
+mod series;
+mod source;
+pub mod twin_page;
 pub mod twins;
+
+pub use series::SeriesUnits;
+pub use source::Data;
 
 /// Rows of fields, the first row being the headings.
 pub type Table = Vec<Vec<String>>;
@@ -48,49 +60,4 @@ fn escape(text: &str) -> String {
         .replace('>', "&gt;")
         .replace('"', "&quot;")
         .replace('\'', "&#39;")
-}
-
-fn table_html(table: &Table) -> String {
-    let line = |(index, fields): (usize, &Vec<String>)| {
-        let tag = if index == 0 { "th" } else { "td" };
-        format!(
-            "<tr>{}</tr>",
-            fields
-                .iter()
-                .map(|field| format!("<{tag}>{}</{tag}>", escape(field)))
-                .collect::<String>()
-        )
-    };
-    let class = if table[0].len() > 5 { "scroll wide" } else { "scroll" };
-    format!(
-        "<div class='{class}'><table>{}</table></div>",
-        table.iter().enumerate().map(line).collect::<String>()
-    )
-}
-
-/// What a page is about, in the user's own text.
-pub struct Heading<'a> {
-    pub title: &'a str,
-    pub about: &'a str,
-}
-
-/// A page of `sections`, each a group of panels that are already HTML. It can load and run nothing.
-fn page(heading: &Heading<'_>, warnings: &[String], sections: &[Vec<String>]) -> String {
-    let (title, about, style) =
-        (escape(heading.title), escape(heading.about), include_str!("style.css"));
-    let warnings: String = warnings
-        .iter()
-        .map(|warning| format!("<p class='warning'>{}</p>\n", escape(warning)))
-        .collect();
-    let sections: String = sections
-        .iter()
-        .filter(|panels| !panels.is_empty())
-        .map(|panels| format!("<div class='panels'>\n{}\n</div>\n", panels.join("\n")))
-        .collect();
-    format!(
-        "<!doctype html>\n<html lang='en'>\n<meta charset='utf-8'>\n\
-         <meta http-equiv='Content-Security-Policy' content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
-         <meta name='viewport' content='width=device-width, initial-scale=1'>\n\
-         <title>{title}</title>\n<style>\n{style}</style>\n<h1>{title}</h1>\n<p class='about'>{about}</p>\n{warnings}{sections}</html>\n"
-    )
 }

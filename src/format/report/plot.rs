@@ -2,12 +2,15 @@
 
 use std::fmt::Write;
 
+use super::axis::{Axis, Tick};
 use super::escape;
-use crate::check::rounded;
 
-const WIDTH: f64 = 520.0;
-/// The margins at the left, right, top and bottom.
-const MARGINS: [f64; 4] = [62.0, 14.0, 10.0, 40.0];
+/// Narrow enough that a phone shows a plot at nearly its own size.
+const WIDTH: f64 = 400.0;
+/// The margins at the right, top and bottom. That at the left is as wide as its ticks need.
+const MARGINS: [f64; 3] = [10.0, 26.0, 39.0];
+/// The width of a digit in the largest text of the style sheet.
+const DIGIT: f64 = 9.0;
 /// Okabe and Ito's colours, which stay apart for colour-blind readers.
 const COLOURS: [&str; 6] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#666666"];
 
@@ -25,69 +28,32 @@ struct Layer {
     points: Vec<[f64; 2]>,
 }
 
-#[derive(Clone, Copy)]
-pub enum Axis<'a> {
-    Linear(&'a str),
-    Log(&'a str),
-}
-
-pub struct Plot<'a> {
+pub struct Plot {
     title: String,
-    axes: [Axis<'a>; 2],
+    axes: [Axis; 2],
     height: f64,
     layers: Vec<Layer>,
     /// Vertical bars, each an x and two ends, with their colours.
     bars: Vec<([f64; 3], &'static str)>,
 }
 
-impl Axis<'_> {
-    /// A value's place along the axis, if it has one.
-    fn place(self, value: f64) -> Option<f64> {
-        Some(if let Axis::Log(_) = self { value.log10() } else { value })
-            .filter(|place| place.is_finite())
-    }
-
-    /// The places and labels of round values from `low` to `high`.
-    fn ticks(self, low: f64, high: f64) -> Vec<(f64, String)> {
-        let (rough, is_log) = ((high - low) / 6.0, matches!(self, Axis::Log(_)));
-        let power = 10f64.powf(rough.log10().floor());
-        let step = [1.0, 2.0, 5.0, 10.0]
-            .into_iter()
-            .map(|factor| factor * power)
-            .find(|&step| step >= rough)
-            .unwrap_or(rough);
-        let step = if is_log { step.ceil() } else { step };
-        let places = (0..12).map(|count| ((low / step).ceil() + f64::from(count)) * step + 0.0);
-        let finer = (0..3).flat_map(|decade| {
-            [0.0, 2f64.log10(), 5f64.log10()].map(|within| low.floor() + f64::from(decade) + within)
-        });
-        let places: Vec<f64> =
-            if is_log && high - low < 2.0 { finer.collect() } else { places.collect() };
-        let label = |place: f64| {
-            let value = if is_log { rounded(10f64.powf(place), 2) } else { rounded(place, 9) };
-            if value.0.abs() >= 1e6 { format!("{:e}", value.0) } else { value.to_string() }
-        };
-        places
-            .into_iter()
-            .filter(|place| (low..=high).contains(place))
-            .map(|place| (place, label(place)))
-            .collect()
-    }
+fn width((_, text): &Tick) -> f64 {
+    DIGIT * text.len() as f64
 }
 
-impl<'a> Plot<'a> {
-    pub fn new(title: impl Into<String>, x: Axis<'a>, y: Axis<'a>) -> Self {
+impl Plot {
+    pub fn new(title: impl Into<String>, x: Axis, y: Axis) -> Self {
         Self {
             title: title.into(),
             axes: [x, y],
-            height: 300.0,
+            height: 250.0,
             layers: Vec::new(),
             bars: Vec::new(),
         }
     }
 
     pub fn flat(self) -> Self {
-        Self { height: 170.0, ..self }
+        Self { height: 160.0, ..self }
     }
 
     /// Adds points in the colour of number `colour`. An empty label keeps them out of the legend.
@@ -121,16 +87,17 @@ impl<'a> Plot<'a> {
     }
 
     fn range(&self, axis: usize) -> (f64, f64) {
-        let tops = self.bars.iter().map(|(bar, _)| bar[2 * axis]);
-        let places =
-            self.layers.iter().flat_map(|layer| &layer.points).map(|point| point[axis]).chain(tops);
+        let ends = self.bars.iter().flat_map(|(bar, _)| [bar[axis], bar[2 * axis]]);
+        let places = (self.layers.iter().flat_map(|layer| &layer.points))
+            .map(|point| point[axis])
+            .chain(ends.filter(|&end| end > f64::MIN));
         let (low, high) = places.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), place| {
             (low.min(place), high.max(place))
         });
         let margin = if high - low > 1e-9 * high.abs() {
             0.03 * (high - low)
         } else {
-            0.5f64.max(1e-6 * high.abs())
+            self.axes[axis].margin_around(high)
         };
         (low - margin, high + margin)
     }
@@ -145,26 +112,33 @@ impl<'a> Plot<'a> {
     }
 
     fn write(&self, out: &mut String) -> std::fmt::Result {
-        let ([left, right, top, bottom], height, title) =
-            (MARGINS, self.height, escape(&self.title));
-        let (right, bottom, (x_low, x_high), (y_low, y_high)) =
-            (WIDTH - right, height - bottom, self.range(0), self.range(1));
+        let ([right, top, bottom], height, title) = (MARGINS, self.height, escape(&self.title));
+        let ranges @ [(x_low, x_high), (y_low, y_high)] = [self.range(0), self.range(1)];
+        let y_ticks = self.axes[1].ticks(ranges[1], if height < 200.0 { 5 } else { 6 });
+        let left = y_ticks.iter().map(width).fold(3.0 * DIGIT, f64::max) + 6.0;
+        let (right, bottom) = (WIDTH - right, height - bottom);
         let x = |place: f64| left + (right - left) * (place - x_low) / (x_high - x_low);
+        let are_apart = |ticks: &Vec<Tick>| {
+            ticks.array_windows().all(|[a, b]| x(b.0) - x(a.0) > width(a).max(width(b)) + DIGIT)
+        };
+        let x_ticks =
+            (1..=7).rev().map(|steps| self.axes[0].ticks(ranges[0], steps)).find(are_apart);
         let y =
             |place: f64| bottom - (bottom - top) * (place.max(y_low) - y_low) / (y_high - y_low);
         write!(
             out,
             "<figure><figcaption>{title}</figcaption><svg viewBox='0 0 {WIDTH} {height}' role='img' aria-label='{title}'>"
         )?;
-        for (place, label) in self.axes[0].ticks(x_low, x_high) {
+        for tick @ (place, label) in x_ticks.iter().flatten() {
             write!(
                 out,
-                "<path class='grid' d='M{0:.1} {top}V{bottom}'/><text x='{0:.1}' y='{1}' text-anchor='middle'>{label}</text>",
-                x(place),
-                bottom + 15.0
+                "<path class='grid' d='M{:.1} {top}V{bottom}'/><text x='{:.1}' y='{}' text-anchor='middle'>{label}</text>",
+                x(*place),
+                x(*place).min(WIDTH - width(tick) / 2.0),
+                bottom + 16.0
             )?;
         }
-        for (place, label) in self.axes[1].ticks(y_low, y_high) {
+        for (place, label) in y_ticks {
             write!(
                 out,
                 "<path class='grid' d='M{left} {0:.1}H{right}'/><text x='{1}' y='{0:.1}' dy='4' text-anchor='end'>{label}</text>",
@@ -172,17 +146,12 @@ impl<'a> Plot<'a> {
                 left - 5.0
             )?;
         }
-        let [x_name, y_name] = self.axes.map(|(Axis::Linear(name) | Axis::Log(name))| escape(name));
+        let [x_label, y_label] = [0, 1].map(|axis| escape(&self.axes[axis].label(ranges[axis])));
         write!(
             out,
-            "<text x='{}' y='{}' text-anchor='middle'>{x_name}</text>",
+            "<text class='x' x='{}' y='{}' text-anchor='middle'>{x_label}</text><text class='y' y='15'>{y_label}</text>",
             (left + right) / 2.0,
-            height - 6.0
-        )?;
-        write!(
-            out,
-            "<text transform='translate(10 {}) rotate(-90)' text-anchor='middle'>{y_name}</text>",
-            (top + bottom) / 2.0
+            height - 5.0
         )?;
         for ([place, low, high], colour) in &self.bars {
             write!(

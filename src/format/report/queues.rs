@@ -1,29 +1,43 @@
-//! The result of `queue`.
+//! The figures of `queue`.
 
-use super::plot::{Axis, Mark, Plot};
-use super::{Heading, NONE, Table, filled, number, page, row, table_html};
+use super::series::Amount;
+use super::{NONE, Table, filled, number, row};
 use crate::check::{bit_rate, byte_size, time_span};
-use crate::proto::{BufferResult, Estimate, Extrapolation, QueueResult, Unit, Variation};
+use crate::model::registry;
+use crate::model::timing::Timing;
+use crate::proto::{BufferResult, Estimate, QueueResult, QueueSetup, Unit, Variation};
+use crate::trace::arrivals::Kind;
 
-/// Chances below this are left off the plots, lest they flatten the rest.
-const FLOOR: f64 = 1e-30;
+/// What a result's amounts count.
+pub(super) fn amount(setup: &QueueSetup, result: &QueueResult) -> Amount {
+    // Bits stay bits, as they do in the tables.
+    let of_unit =
+        |unit| if unit == Unit::Bits { Amount::Count("bits") } else { Amount::of_unit(unit) };
+    match setup.spec.as_ref().map(|spec| (spec.unit(), registry::timing(spec))) {
+        _ if result.unit() == Unit::Bytes => Amount::Bytes(1.0),
+        None => of_unit(setup.unit()),
+        Some((_, Ok(Timing::Arrivals(Kind::Requests)))) => Amount::Count("requests"),
+        Some((_, Ok(Timing::Arrivals(_)))) => Amount::Bytes(1.0),
+        Some((Unit::Unspecified, _)) => Amount::Count("cells"),
+        Some((unit, _)) => of_unit(unit),
+    }
+}
 
-type Method = (&'static str, fn(&Extrapolation) -> f64);
-
-const METHODS: [Method; 5] = [
-    ("by theory's form", |of| of.tail),
-    ("moment bound", |of| of.moment_bound),
-    ("Kullback-Leibler", |of| of.kullback_leibler),
-    ("Weibull", |of| of.weibull),
-    ("extreme value", |of| of.extreme_value),
-];
+/// The name of amounts that are given as bare numbers, if they have one.
+pub(super) fn amount_name(amount: Amount) -> Option<&'static str> {
+    match amount {
+        Amount::Bytes(_) => Some("bytes"),
+        Amount::Count(things) => Some(things),
+        Amount::Unknown => None,
+    }
+}
 
 /// Writes a result's figures in its units.
 #[derive(Clone, Copy)]
-struct Units<'a>(&'a QueueResult);
+pub(super) struct Units<'a>(pub &'a QueueResult);
 
 impl Units<'_> {
-    fn amount(self, amount: f64) -> String {
+    pub fn amount(self, amount: f64) -> String {
         if self.0.unit() == Unit::Bytes { byte_size(amount) } else { number(amount, 6) }
     }
 
@@ -31,7 +45,7 @@ impl Units<'_> {
         if self.0.seconds.is_some() { time_span(time) } else { number(time, 4) }
     }
 
-    fn service(self, service: f64) -> String {
+    pub fn service(self, service: f64) -> String {
         match self.0.unit() {
             Unit::Bytes => bit_rate(8.0 * service),
             Unit::Other => format!("{}/s", number(service, 5)),
@@ -39,7 +53,7 @@ impl Units<'_> {
         }
     }
 
-    fn buffer(self, of: &BufferResult) -> String {
+    pub fn buffer(self, of: &BufferResult) -> String {
         of.packets.map_or_else(|| self.amount(of.buffer), |packets| format!("{packets} packets"))
     }
 }
@@ -73,37 +87,52 @@ pub fn answer(result: &QueueResult) -> Option<String> {
     })
 }
 
-/// What was simulated, and how to read the figures.
-pub fn about(result: &QueueResult, is_file: bool) -> String {
-    let units = Units(result);
+/// How many runs were made, and of what length.
+pub(super) fn runs(result: &QueueResult) -> String {
     let length = result.seconds.map_or(format!("{} slots", result.length), time_span);
     let weighted = if result.weighted_runs > 0 {
         format!(", and {} weighted runs with a long burst added", result.weighted_runs)
     } else {
         String::new()
     };
-    let runs = if result.runs == 1 {
+    if result.runs == 1 {
         format!("One run of {length}")
     } else {
         format!("{} runs of {length}{weighted}", result.runs)
+    }
+}
+
+/// The sentences that say how to read the figures.
+pub(super) fn key(setup: &QueueSetup, result: &QueueResult) -> Vec<String> {
+    let amounts = amount_name(amount(setup, result));
+    let units = match (result.seconds, &setup.spec) {
+        (Some(_), _) => (result.packets > 0).then(|| {
+            "Each packet is queued at its own time, and waits until its first bit is sent.".into()
+        }),
+        (None, None) => Some(match amounts {
+            Some(name) => format!("Amounts are {name}, and a slot is one of the file's values."),
+            None => "Amounts are in the file's unit, and a slot is one of its values.".into(),
+        }),
+        (None, Some(_)) => Some(format!(
+            "Amounts are {}, and delays are slots.",
+            amounts.unwrap_or("in the model's unit")
+        )),
     };
+    units
+        .into_iter()
+        .chain((result.runs > 1).then(|| "Brackets hold 95% intervals.".into()))
+        .collect()
+}
+
+/// What was simulated, and how to read the figures.
+pub fn about(setup: &QueueSetup, result: &QueueResult) -> String {
     let server = if result.circuit.is_some() {
         String::new()
     } else {
-        format!("; service {}, load {}", units.service(result.service), number(result.load, 4))
+        let service = Units(result).service(result.service);
+        format!("; service {service}, load {}", number(result.load, 4))
     };
-    let amounts = match (result.seconds, is_file) {
-        (Some(_), _) if result.packets > 0 => {
-            " Each packet is queued at its own time, and waits until its first bit is sent."
-        }
-        (Some(_), _) => "",
-        (None, true) => " Amounts are in the file's unit, and a slot is one of its values.",
-        (None, false) => " Amounts are cells, and delays are slots.",
-    };
-    format!(
-        "{runs}{server}.{amounts}{}",
-        if result.runs > 1 { " Brackets hold 95% intervals." } else { "" }
-    )
+    [vec![format!("{}{server}.", runs(result))], key(setup, result)].concat().join(" ")
 }
 
 /// The rows of delays and of occupancies of one buffer.
@@ -123,7 +152,9 @@ fn waiting(
         row([
             &name,
             &figure(occupancy, |amount| units.amount(amount)),
-            &units.amount(crate::check::rounded(of.occupancy_std_dev, 4).0),
+            &variation.map_or(NONE.into(), |of| {
+                units.amount(crate::check::rounded(of.occupancy_std_dev, 4).0)
+            }),
             &units.amount(most),
         ]),
     ]
@@ -212,123 +243,4 @@ pub fn tables(result: &QueueResult) -> Vec<Table> {
         }));
     }
     filled([required, losses, extrapolated, delays, occupancies, curve, hops, late])
-}
-
-fn circuit_plots(result: &QueueResult) -> [String; 2] {
-    let mut hops = Plot::new("Loss at each hop", Axis::Linear("hop"), Axis::Log("loss ratio"));
-    let mut tail = Plot::new(
-        "Tail of the end-to-end delay",
-        Axis::Linear("delay d, in slots"),
-        Axis::Log("P(delay >= d)"),
-    );
-    if let Some(circuit) = &result.circuit {
-        hops.add(
-            "",
-            0,
-            Mark::Dots,
-            (1..)
-                .map(f64::from)
-                .zip(&circuit.hops)
-                .filter_map(|(place, hop)| Some((place, hop.loss_ratio?.estimate))),
-        );
-        tail.add(
-            "measured",
-            0,
-            Mark::Line,
-            circuit.delay_tail.iter().map(|point| (point.level, point.probability)),
-        );
-        tail.add(
-            "extrapolated",
-            1,
-            Mark::Dots,
-            circuit.delays.iter().filter_map(|of| Some((of.delay, of.extrapolated?))),
-        );
-    }
-    [hops.html(), tail.html()]
-}
-
-pub fn html(heading: &Heading<'_>, result: &QueueResult) -> String {
-    let mut buffers: Vec<&BufferResult> =
-        result.buffers.iter().filter(|of| of.packets.is_none()).collect();
-    buffers.sort_by(|a, b| a.buffer.total_cmp(&b.buffer));
-    let extrapolated = |of: fn(&Extrapolation) -> f64| {
-        buffers
-            .iter()
-            .filter_map(move |result| Some((result.buffer, of(&result.extrapolated?))))
-            .filter(|point| point.1 > FLOOR)
-    };
-    let is_wide = buffers
-        .first()
-        .zip(buffers.last())
-        .is_some_and(|(least, most)| least.buffer > 0.0 && most.buffer > 50.0 * least.buffer);
-    let (amounts, times) = (
-        if result.unit() == Unit::Bytes { "bytes" } else { "the traffic's unit" },
-        if result.seconds.is_some() { "second" } else { "slot" },
-    );
-    let labels = [
-        format!("buffer, in {amounts}"),
-        format!("service c, in {amounts} per {times}"),
-        format!("time, in {times}s"),
-        format!("occupancy, in {amounts}"),
-    ];
-    let across = if is_wide { Axis::Log(&labels[0]) } else { Axis::Linear(&labels[0]) };
-
-    let mut loss = Plot::new("Loss against buffer", across, Axis::Log("loss ratio"));
-    let measured = buffers.iter().filter_map(|result| Some((result.buffer, result.loss_ratio?)));
-    loss.add(
-        "measured, with any 95% interval",
-        0,
-        Mark::Dots,
-        measured.clone().map(|(buffer, loss)| (buffer, loss.estimate)),
-    );
-    measured.for_each(|(buffer, estimate)| loss.bar(0, buffer, estimate.low(), estimate.high()));
-    loss.add("extrapolated", 1, Mark::Dots, extrapolated(|of| of.loss_ratio));
-
-    let mut tail = Plot::new("Tail of an infinite buffer", across, Axis::Log("P(Q >= buffer)"));
-    let mut curve =
-        Plot::new("Effective bandwidth", Axis::Linear(&labels[1]), Axis::Linear("decay rate I(c)"));
-    if let Some(infinite) = &result.infinite {
-        tail.add(
-            "measured",
-            0,
-            Mark::Line,
-            infinite
-                .tail
-                .iter()
-                .filter(|point| !is_wide || point.level >= 1.0)
-                .map(|point| (point.level, point.probability)),
-        );
-        (1..).zip(METHODS).for_each(|(colour, (name, of))| {
-            tail.add(&format!("extrapolated: {name}"), colour, Mark::Dots, extrapolated(of))
-        });
-        curve.add(
-            "",
-            0,
-            Mark::Dots,
-            infinite.effective_bandwidth.iter().map(|point| (point.service, point.decay_rate)),
-        );
-    }
-    let mut course = Plot::new(
-        "The queue over time, in the first run",
-        Axis::Linear(&labels[2]),
-        Axis::Linear(&labels[3]),
-    );
-    let names = result.buffers.iter().map(|of| Units(result).buffer(of)).chain(["infinite".into()]);
-    for (colour, (name, of)) in names.zip(&result.over_time).take(6).enumerate() {
-        course.add(
-            &name,
-            colour,
-            Mark::Line,
-            (1..)
-                .zip(&of.occupancy)
-                .map(|(step, &occupancy)| (f64::from(step) * of.step, occupancy)),
-        );
-    }
-    let plots =
-        [loss, course, tail, curve].iter().map(Plot::html).chain(circuit_plots(result)).collect();
-    let remarks: Vec<String> = answer(result)
-        .into_iter()
-        .chain(result.withheld.iter().chain(&result.warnings).cloned())
-        .collect();
-    page(heading, &remarks, &[plots, tables(result).iter().map(table_html).collect()])
 }

@@ -121,8 +121,8 @@ class Engine:
         }
         return Call(call.method, type(call.request).FromString(request), columns), reading
 
-    def report(self, name: str, result: bytes, about: str, is_upload: bool) -> str:
-        (page,) = self._outputs(lambda engine: engine.report(name, result, about, is_upload))
+    def report(self, name: str, result: bytes, request: bytes, source: str, told: str) -> str:
+        (page,) = self._outputs(lambda engine: engine.report(name, result, request, source, told))
         return str(page.decode())
 
 

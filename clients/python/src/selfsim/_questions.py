@@ -26,15 +26,19 @@ from selfsim._upload import binned, columns_of
 Progress = Callable[[float], object]
 Options = Mapping[str, Any]
 
+_BYTES = {"bytes": 1.0, "bits": 0.125}
+
 
 @dataclass
 class Question:
     """A call with one result."""
 
     call: Call
-    about: str = ""
-    """What was asked, for the heading of a report."""
+    source: str = ""
+    """The name of the uploaded values, for a report."""
     reading: dict[str, Any] | None = None
+    sampling: dict[str, Any] | None = None
+    """The seconds and the bytes that one value stands for, for the axes of a report."""
     buffer_order: Sequence[int] = ()
 
     def take(self, response: Any, progress: Progress | None = None) -> Result | None:
@@ -47,7 +51,8 @@ class Question:
                     progress(response.progress)
                 return None
             response = response.result
-        result = Result.of(response, self.about, is_upload=bool(self.call.columns))
+        told = {**(self.reading or {}), "sampling": self.sampling}
+        result = Result.of(response, self.call.request, self.source, told)
         # A server groups the buffers by their units.
         if self.buffer_order and len(self.buffer_order) == len(result["buffers"]):
             places = dict(zip(self.buffer_order, result["buffers"], strict=True))
@@ -79,11 +84,6 @@ def of_run(request: Any, run: int) -> Any:
     return later
 
 
-def _about(spec: SpecLike, request: Any, options: Options) -> str:
-    name = request.spec.WhichOneof("model") if isinstance(spec, Mapping) else os.fspath(spec)
-    return ", ".join([str(name), *(f"{key}={value}"[:60] for key, value in options.items())])
-
-
 def _of_file(call: Call, target: Any, path: Any, options: Options) -> Question:
     """Options that are not fields of `target` say how to read the file."""
     reading = list(ReadingKeywords.__annotations__)
@@ -93,7 +93,8 @@ def _of_file(call: Call, target: Any, path: Any, options: Options) -> Question:
             raise no_such_key(key, reading + fields)
     fill([target], {key: value for key, value in options.items() if key not in reading})
     call, told = SHARED.read(call, path, {key: options[key] for key in reading if key in options})
-    return Question(call, os.path.basename(path), told)
+    sampling = told.pop("sampling")
+    return Question(call, os.path.basename(path), told, sampling)
 
 
 def describe(spec: SpecLike, options: Options) -> Question:
@@ -109,18 +110,21 @@ def analyze(source: object, methods: Sequence[str], options: Options) -> Questio
     call = Call("AnalysisService/Analyze", message_class("AnalyzeRequest")())
     fill([call.request], {"methods": methods})
     if is_spec(source):
-        return Question(
-            call, _about(source, fill_request(call.request.trace, source, options), options)
-        )
+        fill_request(call.request.trace, source, options)
+        return Question(call)
     if isinstance(source, str | os.PathLike):
         return _of_file(call, call.request, source, options)
     options = dict(options)
     columns = columns_of(source, options)
+    sampling = None
     if "times_ns" in columns:
-        options.pop("unit", None)
-        columns["values"] = binned(columns, options.pop("bin", None))
+        unit, width = options.pop("unit", None) or "bytes", options.pop("bin", None)
+        columns["values"] = binned(columns, width)
+        seconds = whole_number("bin_ns", str(width), 63) / 1e9
+        sampling = {"seconds": seconds, "bytes": _BYTES.get(str(unit).lower())}
     fill([call.request], options)
-    return Question(call._replace(columns={"values": columns["values"]}), "an array")
+    call = call._replace(columns={"values": columns["values"]})
+    return Question(call, "an array", sampling=sampling)
 
 
 def fit(source: object, model: str, options: Options) -> Question:
@@ -143,7 +147,8 @@ def _queue(source: object, options: Options) -> Question:
     call = Call("AnalysisService/SimulateQueue", message_class("SimulateQueueRequest")())
     setup, fields = call.request.setup, queue_fields(dict(options))
     if is_spec(source):
-        return Question(call, _about(source, fill_request(setup, source, fields), options))
+        fill_request(setup, source, fields)
+        return Question(call)
     if isinstance(source, str | os.PathLike):
         return _of_file(call, setup, source, fields)
     columns = columns_of(source, fields)
@@ -155,8 +160,7 @@ def _queue(source: object, options: Options) -> Question:
 def overflow(options: Options) -> Question:
     request = message_class("EstimateOverflowRequest")()
     fill([request], options)
-    about = ", ".join(f"{key}={value}" for key, value in options.items())
-    return Question(Call("AnalysisService/EstimateOverflow", request), about)
+    return Question(Call("AnalysisService/EstimateOverflow", request))
 
 
 def partition(

@@ -1,6 +1,7 @@
 """Results, and their forms for pandas and for notebooks."""
 
 import html
+import json
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
@@ -29,12 +30,13 @@ def _flat(fields: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, An
 class Result(dict[str, Any]):
     """A dictionary with the field names of its proto message. A notebook shows it as a report."""
 
-    _source: tuple[str, bytes, str, bool] = ("", b"", "", False)
+    _source: tuple[str, bytes, bytes, str, str] = ("", b"", b"", "", "")
 
     @classmethod
-    def of(cls, message: Any, about: str, is_upload: bool) -> Self:
+    def of(cls, message: Any, request: Any, source: str, told: Mapping[str, Any]) -> Self:
         result = cls(to_dict(message))
-        result._source = message.DESCRIPTOR.name, message.SerializeToString(), about, is_upload
+        encoded = message.SerializeToString(), request.SerializeToString()
+        result._source = message.DESCRIPTOR.name, *encoded, source, json.dumps(told)
         return result
 
     def with_input(self, reading: dict[str, Any]) -> Self:

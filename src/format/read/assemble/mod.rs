@@ -310,6 +310,7 @@ impl<'a> Assembler<'a> {
         self.note_rate(last_rate.map_or(0, |(_, length_ns)| length_ns));
         self.note_bins()?;
         self.reading.unit = self.unit();
+        self.reading.sampling = self.sampling();
         Ok(self.reading)
     }
 }

@@ -4,7 +4,7 @@ use super::Assembler;
 use crate::check::{Plain, rounded, time_span};
 use crate::error::Result;
 use crate::format::read::measure::Counted;
-use crate::format::read::{Bin, Reading, SizeUnit, ValueKind};
+use crate::format::read::{Bin, Reading, Sampling, SizeUnit, ValueKind};
 use crate::proto::Unit;
 
 impl Assembler<'_> {
@@ -19,6 +19,33 @@ impl Assembler<'_> {
             Counted::Size(_) => Unit::Bytes,
             Counted::Unsaid if self.options.wants_bytes => Unit::Bytes,
             Counted::Unsaid | Counted::Other => Unit::Other,
+        }
+    }
+
+    pub(super) fn sampling(&self) -> Sampling {
+        let rows = if let Bin::Slots(rows) = self.bin { rows } else { 0 };
+        let is_even = |nanos: &f64| {
+            let is_near = |step| (step as f64 * rows as f64 / nanos - 1.0).abs() < 0.01;
+            rows == 0 || self.order.step_ns.is_some_and(is_near)
+        };
+        let even_ns = self.reading.value_ns.filter(is_even);
+        let bytes = match self.measure.counted {
+            _ if self.unit() == Unit::Unspecified => None,
+            Counted::Size(unit) => {
+                let bytes = self.measure.scale / if unit == SizeUnit::Bits { 8.0 } else { 1.0 };
+                let seconds =
+                    if self.averages() { even_ns.map(|nanos| nanos / 1e9) } else { Some(1.0) };
+                seconds.map(|seconds| bytes * seconds / self.factor())
+            }
+            _ => self.unit().bytes(),
+        };
+        // Rows that are passed on with their times are put into even bins by whoever takes them.
+        let nanos = if self.timed.is_some() { self.reading.value_ns } else { even_ns };
+        Sampling {
+            seconds: nanos.map(|nanos| nanos / 1e9),
+            rows,
+            bytes,
+            counts_rows: self.counts_rows,
         }
     }
 
