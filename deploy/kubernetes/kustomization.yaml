@@ -5,4 +5,4 @@ resources: [coordinator.yaml, worker.yaml, network-policy.yaml]
 images:
   - name: selfsim
     newName: registry.example.com/selfsim
-    newTag: 0.1.0
+    newTag: 0.2.0

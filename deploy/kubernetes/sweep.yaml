@@ -17,7 +17,7 @@ spec:
         runAsNonRoot: true
       containers:
         - name: selfsim
-          image: registry.example.com/selfsim:0.1.0
+          image: registry.example.com/selfsim:0.2.0
           args: [analyze, onoff, --seed=1, --run=$(RUN), --length=1e10, --bin=1000, --json]
           env:
             - name: RUN

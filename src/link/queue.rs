@@ -13,7 +13,7 @@ pub struct Queue {
     runs: Runs,
     counts: Vec<u64>,
     starts: Starts,
-    periods: Vec<[u32; 2]>,
+    periods: Vec<u32>,
 }
 
 impl Queue {
@@ -50,32 +50,32 @@ impl Queue {
     pub fn send_bursts(&mut self, length: u64, bursts: &[&[u64]]) -> &[[u32; 2]] {
         debug_assert_eq!(self.capacity, 1);
         let bursts = self.starts.order(length, bursts);
-        if self.periods.len() <= bursts.len() {
-            self.periods.resize(bursts.len() + 1, [0; 2]);
-        }
-        let count = sweep(length, bursts, &mut self.backlog, &mut self.periods);
-        &self.periods[..count]
+        sweep(length, bursts, &mut self.backlog, &mut self.periods);
+        self.periods.as_chunks().0
     }
 }
 
 kernel! {
-    /// Writes a period for every burst and keeps it only if the link was idle, which avoids a
-    /// branch that no processor could predict.
-    fn sweep(length: u64, bursts: &[u64], backlog: &mut u64, periods: &mut [[u32; 2]]) -> usize {
-        use std::hint::select_unpredictable;
-        let (mut count, mut busy_since, mut busy_until) = (0, 0, *backlog);
-        for &burst in bursts {
-            let (start, duration) = unpack(burst);
-            let until = busy_until as u32;
-            periods[count] = [until.wrapping_sub(busy_since), start.wrapping_sub(until)];
-            let was_idle = u64::from(start) > busy_until;
-            count += usize::from(was_idle);
-            busy_since = select_unpredictable(was_idle, start, busy_since);
-            busy_until = select_unpredictable(was_idle, start.into(), busy_until) + u64::from(duration);
+    /// Notes the edges of an idle period before every burst, and keeps them only if there was one,
+    /// which avoids a branch that no processor could predict.
+    fn sweep(length: u64, bursts: &[u64], backlog: &mut u64, periods: &mut Vec<u32>) {
+        // The first pair ends with the start of the busy period that is in progress.
+        let (mut edges, mut busy_until) = ([[0u32; 2]; 257], *backlog);
+        periods.clear();
+        for bursts in bursts.chunks(255) {
+            let mut count = 0u8;
+            for &burst in bursts {
+                let (start, duration) = unpack(burst);
+                edges[usize::from(count) + 1] = [busy_until as u32, start];
+                count = count.wrapping_add((busy_until < start.into()).into());
+                busy_until = busy_until.max(start.into()) + u64::from(duration);
+            }
+            let flat = &edges[..=count.into()].as_flattened()[1..];
+            periods.extend(flat.iter().zip(&flat[1..]).map(|(from, to)| to.wrapping_sub(*from)));
+            edges[0] = edges[usize::from(count)];
         }
         let until = busy_until.min(length);
-        periods[count] = [until as u32 - busy_since, (length - until) as u32];
+        periods.extend([until as u32 - edges[0][1], (length - until) as u32]);
         *backlog = busy_until - until;
-        count + 1
     }
 }

@@ -70,12 +70,16 @@ impl Terms {
         (bucket, (u - centre) / centre)
     }
 
+    #[inline(always)]
+    fn pareto(&self, at_centre: f64, r: f64) -> f64 {
+        let (c, r2) = (&self.series, r * r);
+        at_centre * ((c[0] + c[1] * r) + r2 * ((c[2] + c[3] * r) + r2 * (c[4] + c[5] * r)))
+    }
+
     /// The uniform part reuses the low half of the bits. Those move X by a slot only where X is
     /// so large that the uniform part no longer matters.
     #[inline(always)]
-    fn period(&self, at_centre: f64, r: f64, bits: u64) -> u64 {
-        let (c, r2) = (&self.series, r * r);
-        let x = at_centre * ((c[0] + c[1] * r) + r2 * ((c[2] + c[3] * r) + r2 * (c[4] + c[5] * r)));
+    fn period(&self, x: f64, bits: u64) -> u64 {
         floor_to_u64(confine(x + low_fraction(bits), 1.0, self.longest))
     }
 }
@@ -90,7 +94,7 @@ pub struct Sampler {
 impl Sampler {
     pub fn draw(&self, bits: u64) -> u64 {
         let (bucket, r) = self.terms.locate(bits);
-        self.terms.period(self.powers.table[bucket as usize % BUCKETS], r, bits)
+        self.terms.period(self.terms.pareto(self.powers.table[bucket as usize % BUCKETS], r), bits)
     }
 
     /// Replaces random bits by the periods that they draw.
@@ -99,19 +103,30 @@ impl Sampler {
     }
 }
 
+/// Replaces buckets by their entries. It stays outside the kernel, where it would become vector
+/// gathers, which are several times slower.
+#[inline(never)]
+fn look_up(table: &[f64; BUCKETS], buckets: &mut [u64]) {
+    for bucket in buckets {
+        *bucket = table[*bucket as usize % BUCKETS].to_bits();
+    }
+}
+
 kernel! {
-    /// The look-ups get a scalar loop of their own, which is faster than vector gathers.
+    /// Short loops overlap better in the processor than one long one.
     fn draw_all(terms: Terms, table: &[f64; BUCKETS], words: &mut [u64]) {
-        let (mut buckets, mut offsets) = ([0; 128], [0.0; 128]);
+        let (mut buckets, mut values) = ([0; 128], [0.0; 128]);
         for words in words.chunks_mut(buckets.len()) {
-            for ((bucket, offset), &bits) in buckets.iter_mut().zip(&mut offsets).zip(&*words) {
-                (*bucket, *offset) = terms.locate(bits);
+            let (buckets, values) = (&mut buckets[..words.len()], &mut values[..words.len()]);
+            for ((bucket, value), &bits) in buckets.iter_mut().zip(&mut *values).zip(&*words) {
+                (*bucket, *value) = terms.locate(bits);
             }
-            for bucket in &mut buckets[..words.len()] {
-                *bucket = table[*bucket as usize % BUCKETS].to_bits();
+            look_up(table, buckets);
+            for (value, &at_centre) in values.iter_mut().zip(&*buckets) {
+                *value = terms.pareto(f64::from_bits(at_centre), *value);
             }
-            for ((word, &at_centre), &offset) in words.iter_mut().zip(&buckets).zip(&offsets) {
-                *word = terms.period(f64::from_bits(at_centre), offset, *word);
+            for (word, &value) in words.iter_mut().zip(&*values) {
+                *word = terms.period(value, *word);
             }
         }
     }

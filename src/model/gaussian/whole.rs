@@ -147,15 +147,15 @@ impl Circulant {
 
     fn sample(&self, key: Key) -> Result<Vec<f64>> {
         let (mut coefficients, mut pairs) =
-            (Vec::with_capacity(self.amplitudes.len()), [[0.0; 2]; 1024]);
+            (Vec::with_capacity(self.amplitudes.len()), [[0.0; 2]; 256]);
         for amplitudes in self.amplitudes.chunks(pairs.len()) {
             work::check()?;
             normal::fill_pairs(key, 0, coefficients.len() as u64, &mut pairs[..amplitudes.len()]);
             coefficients.extend(
                 amplitudes
                     .iter()
-                    .zip(pairs)
-                    .map(|(amplitude, [re, im])| Complex::new(re, im) * amplitude),
+                    .zip(&pairs)
+                    .map(|(amplitude, &[re, im])| Complex::new(re, im) * amplitude),
             );
         }
         coefficients[0].im = 0.0;

@@ -1,6 +1,7 @@
 //! Heavy-tailed ON/OFF sources (Nikolaidis, Cooper, Perumalla and Fujimoto, 1997).
 
 mod agenda;
+mod lockstep;
 mod state;
 mod step;
 mod theory;
@@ -14,8 +15,8 @@ use crate::proto::{self, OffLaw};
 use crate::random::Key;
 use crate::random::key::uniform;
 use crate::random::period::Period;
-use crate::trace::Span;
 use crate::trace::piece::{LONGEST_TILE, Piece, Sink};
+use crate::trace::{LONGEST_SLICE, Span};
 use step::Stepper;
 
 /// Bursts in a tile, chosen so that sorting them stays in the second-level cache.
@@ -157,7 +158,9 @@ impl Sources for OnOff {
         let mut stepper = Stepper::new(self, states, span);
         let mut drawn = keep.then(Vec::new);
         let rate = self.burst_rate() * states.len() as f64 / self.sources as f64;
-        for tile in span.tiles(self.tile_length()) {
+        // Tiles are for the sake of the bursts, and of the agenda.
+        let tile_length = if keep || self.is_sparse() { self.tile_length() } else { LONGEST_SLICE };
+        for tile in span.tiles(tile_length) {
             let expected = (1.25 * rate * tile.length() as f64) as usize;
             let bursts = drawn.as_mut().map(|drawn| drawn.push_mut(Vec::with_capacity(expected)));
             stepper.step(first, states, tile, bursts);

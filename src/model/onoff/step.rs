@@ -1,11 +1,13 @@
 //! Steps sources across a tile, drawing their cycles in vector batches.
 //!
-//! A source draws several cycles at once, not knowing how many the tile needs. Those that fall
-//! past the tile are thrown away and drawn again later: they are keyed, so they come out the same.
+//! Many busy sources go in [`Lockstep`]. Any other source draws several cycles at once, not knowing
+//! how many the tile needs. Those that fall past the tile are thrown away and drawn again later: they
+//! are keyed, so they come out the same.
 
 use super::OnOff;
 use super::agenda::Agenda;
-use super::state::{is_on, next_cycle, state};
+use super::lockstep::Lockstep;
+use super::state::{after_cycle, is_on, next_cycle, state};
 use crate::model::State;
 use crate::random::key::blocks_in_place;
 use crate::trace::Span;
@@ -13,12 +15,15 @@ use crate::trace::piece::burst;
 
 /// Cycles drawn at a time, few enough to stay in the first-level cache.
 const BATCH: usize = 512;
+/// The cycles that a source must have in a tile to be worth a lane of its own.
+const MIN_LOCKSTEP_CYCLES: f64 = 4.0;
 
 pub struct Stepper<'a> {
     model: &'a OnOff,
     agenda: Agenda,
     /// The sources that start another burst within the tile.
     active: Vec<u32>,
+    lockstep: Lockstep,
     on: [u64; BATCH],
     off: [u64; BATCH],
     /// Takes the bursts when only the states are wanted.
@@ -30,7 +35,15 @@ impl<'a> Stepper<'a> {
     pub fn new(model: &'a OnOff, states: &[State], span: Span) -> Self {
         let agenda = Agenda::new(states, span, model.is_sparse());
         let (active, unwanted) = Default::default();
-        Self { model, agenda, active, on: [0; BATCH], off: [0; BATCH], unwanted }
+        Self {
+            model,
+            agenda,
+            active,
+            lockstep: Lockstep::new(),
+            on: [0; BATCH],
+            off: [0; BATCH],
+            unwanted,
+        }
     }
 
     /// Moves `states`, of the sources from number `first` on, to the end of `tile`, and adds
@@ -44,6 +57,10 @@ impl<'a> Stepper<'a> {
     ) {
         self.finish_bursts(first, states, tile, bursts.as_deref_mut());
         let cycles = tile.length() as f64 / (self.model.on.mean + self.model.off.mean);
+        if cycles >= MIN_LOCKSTEP_CYCLES {
+            let bursts = bursts.as_deref_mut();
+            self.lockstep.step(self.model, (first, states), &mut self.active, tile, bursts);
+        }
         let usual = (cycles.sqrt() as usize).next_power_of_two();
         for round in 0.. {
             if self.active.is_empty() {
@@ -151,9 +168,7 @@ fn walk<const AHEAD: usize>(
         let next = offset + on + off;
         if next >= length {
             bursts[index] = burst(offset, on.min(length - offset));
-            let is_on = offset + on > length;
-            let until = if is_on { offset + on } else { next };
-            *source = state(cycle + index as u64 + 1, is_on, tile.start + until);
+            *source = after_cycle(cycle + index as u64, offset, [on, off], tile);
             return index + 1;
         }
         bursts[index] = burst(offset, on);
