@@ -13,6 +13,7 @@ mod load;
 mod measure;
 mod mginf;
 mod onoff;
+mod paths;
 mod peers;
 mod process;
 mod python;
@@ -23,6 +24,7 @@ mod writers;
 
 const PARTS: &[(&str, fn())] = &[
     ("onoff", onoff::run),
+    ("paths", paths::run),
     ("mginf", mginf::run),
     ("packets", arrivals::packets),
     ("mwm", arrivals::mwm),

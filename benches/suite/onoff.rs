@@ -65,7 +65,7 @@ fn coordinator_cost() {
     ));
     let client = Client::new(&coordinator.address);
     let cpu = || [coordinator.cpu_seconds(), workers.iter().map(Server::cpu_seconds).sum()];
-    for (view, bin, aim) in [("--bin 1000", Some(1000), "5"), ("runs", None, "")] {
+    for (view, bin, aim) in [("--bin 1000", Some(1000), "5"), ("runs", None, "8")] {
         let share = median(Vec::from([(); 3].map(|()| {
             let before = cpu();
             drain(

@@ -50,28 +50,23 @@ impl Coordinator {
             + cost.per_slice
             + cost.per_slot * plan.window.length() as f64;
         let each = (TASK_WORK / work).ceil() as u64;
+        let (header, first_run) =
+            (plan.header(0), Arc::new((plan, request.spec.unwrap_or_default())));
         let task = move |first: u64| {
-            let (coordinator, request) = (coordinator.clone(), request.clone());
-            async move {
-                coordinator
-                    .step(move |here| here.runs_here(&request, first..runs.min(first + each)))
-                    .await
-            }
+            let (coordinator, first_run) = (coordinator.clone(), first_run.clone());
+            let numbers = first..runs.min(first + each);
+            async move { coordinator.step(move |here| here.runs_here(&first_run, numbers)).await }
         };
         let tasks = stream::iter((0..runs).step_by(each as usize)).map(task);
-        Ok((plan.header(0), tasks.buffered(2 * self.local.worker().threads).boxed()))
+        Ok((header, tasks.buffered(2 * self.local.worker().threads).boxed()))
     }
 
-    fn runs_here(&self, request: &GenerateRequest, runs: Range<u64>) -> Result<Runs> {
+    /// The runs so many after the first. They begin from the spec as it was given, since what a
+    /// search fills in belongs to one run.
+    fn runs_here(&self, (plan, spec): &(Plan, Spec), runs: Range<u64>) -> Result<Runs> {
         let of_run = |run: u64| {
-            let spec = request
-                .spec
-                .as_ref()
-                .map(|spec| Spec { run: spec.run.wrapping_add(run), ..spec.clone() });
-            self.trace_here(Plan::new(
-                GenerateRequest { spec, ..request.clone() },
-                self.limits.work,
-            )?)
+            let spec = Spec { run: spec.run.wrapping_add(run), ..spec.clone() };
+            self.trace_here(plan.for_run(spec, self.limits.work)?)
         };
         runs.map(of_run).collect()
     }

@@ -53,11 +53,11 @@ pub fn model_of(spec: &DynamicMessage) -> Option<FieldDescriptor> {
 
 /// The comment above a field, on one line.
 pub fn comment(field: &FieldDescriptor) -> String {
-    let file = field.parent_file();
+    let (file, path) = (field.parent_file(), field.path());
     let locations =
         file.file_descriptor_proto().source_code_info.iter().flat_map(|info| &info.location);
     let words = locations
-        .filter(|location| location.path == field.path())
+        .filter(|location| location.path == path)
         .flat_map(|location| location.leading_comments().split_whitespace());
     words.collect::<Vec<_>>().join(" ")
 }

@@ -101,6 +101,13 @@ impl Plan {
         }
     }
 
+    /// The same plan for `spec`, which differs from the one that was asked for only in its run.
+    pub fn for_run(&self, spec: Spec, work: Duration) -> Result<Self> {
+        let end = self.generator.model.whole().map(|_| self.window.end);
+        let generator = Arc::new(Generator::new(spec, end, work)?);
+        Ok(Self { generator, origin: self.origin.clone(), ..*self })
+    }
+
     pub fn header(&self, cpu_class: u64) -> Header {
         let (bin, bin_ns) = self.output.bin_widths();
         Header {
@@ -122,6 +129,7 @@ impl Plan {
             },
             hosts: self.generator.schema().map_or(0, |schema| schema.hosts),
             axis: self.generator.axis().into(),
+            has_state: self.generator.has_state(),
             columns: column_names(self.output.view, self.generator.schema())
                 .into_iter()
                 .map(String::from)

@@ -107,6 +107,65 @@ kernel! {
     }
 }
 
+/// Evaluates `$body` with `$values` as a slice at the column's own width.
+macro_rules! with_slice {
+    ($column:expr, |$values:ident| $body:expr) => {
+        match $column.as_slice() {
+            Integers::U8($values) => $body,
+            Integers::U16($values) => $body,
+            Integers::U32($values) => $body,
+            Integers::U64($values) => $body,
+        }
+    };
+}
+
+kernel! {
+    fn widen_into(column: &Column, out: &mut [u64]) {
+        with_values!(column, |values| out.iter_mut().zip(values).for_each(|(out, value)| *out = value))
+    }
+}
+
+kernel! {
+    fn repeats_a_value(column: &Column) -> bool {
+        with_slice!(column, |values| {
+            values.iter().zip(values.get(1..).unwrap_or_default()).fold(false, |any, (a, b)| any | (a == b))
+        })
+    }
+}
+
+kernel! {
+    /// The sum, which must fit in 64 bits.
+    fn narrow_sum(column: &Column) -> u64 {
+        with_values!(column, |values| values.sum())
+    }
+}
+
+kernel! {
+    /// The sum of the products of bytes with narrow values, which must fit in 64 bits.
+    fn narrow_dot(bytes: &[u8], column: &Column) -> u64 {
+        with_values!(column, |values| values.zip(bytes).map(|(value, &byte)| value * u64::from(byte)).sum())
+    }
+}
+
+kernel! {
+    /// Each width is compared as itself, which takes the most values at a time.
+    fn range(column: &Column) -> (u64, u64) {
+        macro_rules! at_width {
+            ($type:ty) => {{
+                let values = column.bytes.as_chunks().0.iter().map(|item| <$type>::from_le_bytes(*item));
+                let (low, high) = values.fold((<$type>::MAX, 0), |(low, high), value| (low.min(value), high.max(value)));
+                (u64::from(low), u64::from(high))
+            }};
+        }
+        match column.width {
+            1 => at_width!(u8),
+            2 => at_width!(u16),
+            4 => at_width!(u32),
+            _ => at_width!(u64),
+        }
+    }
+}
+
 impl Column {
     /// `bytes` as integers of `width` bytes, if it is a whole number of them.
     pub(crate) fn from_bytes(width: usize, bytes: Bytes) -> Option<Self> {
@@ -198,6 +257,11 @@ impl Column {
         with_values!(self, |values| values.collect())
     }
 
+    /// The values, which must fit in 32 bits.
+    pub(crate) fn to_vec_u32(&self) -> Vec<u32> {
+        with_values!(self, |values| values.map(|value| value as u32).collect())
+    }
+
     pub(crate) fn to_reals(&self) -> Vec<f64> {
         widen(self)
     }
@@ -205,27 +269,38 @@ impl Column {
     /// The sum of the values.
     pub fn sum(&self) -> u128 {
         if self.width < 8 && self.len() < u32::MAX as usize {
-            with_values!(self, |values| values.sum::<u64>().into())
+            narrow_sum(self).into()
         } else {
             self.iter().map(u128::from).sum()
         }
     }
 
-    pub(crate) fn minimum(&self) -> u64 {
-        with_values!(self, |values| values.fold(u64::MAX, u64::min))
+    /// The least and the greatest value. With no values, the least is above 0 and the greatest is 0.
+    pub(crate) fn range(&self) -> (u64, u64) {
+        range(self)
     }
 
     pub(crate) fn maximum(&self) -> u64 {
-        with_values!(self, |values| values.fold(0, u64::max))
+        self.range().1
+    }
+
+    /// Whether any value equals the one before it.
+    pub(crate) fn repeats_a_value(&self) -> bool {
+        repeats_a_value(self)
+    }
+
+    /// Fills `out` with the values from number `first` on.
+    pub(crate) fn widen_into(&self, first: usize, out: &mut [u64]) {
+        widen_into(&self.slice(first..first + out.len()), out);
     }
 
     /// The sum of the products with `other`, whose own sum must fit in 64 bits.
     pub(crate) fn dot(&self, other: &Self) -> u128 {
-        let product = |(left, right)| u128::from(left) * u128::from(right);
-        with_values!(self, |lefts| with_values!(other, |rights| lefts
-            .zip(rights)
-            .map(product)
-            .sum()))
+        if self.width == 1 && other.width < 8 && self.len() < 1 << 24 {
+            return narrow_dot(&self.bytes, other).into();
+        }
+        let product = |(&left, &right): (&u64, &u64)| u128::from(left) * u128::from(right);
+        self.widened().iter().zip(&*other.widened()).map(product).sum()
     }
 
     pub(crate) fn slice(&self, range: Range<usize>) -> Self {
@@ -313,6 +388,15 @@ mod tests {
             assert_eq!((column.width, column.to_vec()), (width, values.to_vec()));
             assert!(column.slice(1..3).iter().eq([largest, 0]));
             assert_eq!(column.sum(), 3 + 2 * u128::from(largest));
+            assert_eq!((column.range(), column.slice(0..2).range()), ((0, largest), (3, largest)));
+            assert_eq!(
+                Column::from(&[2, 255, 9, 0][..]).dot(&column),
+                6 + 255 * u128::from(largest)
+            );
+            assert!(
+                !column.repeats_a_value()
+                    && Column::from(&[3, largest, largest][..]).repeats_a_value()
+            );
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Decimal digits written eight at a time, with no branch on a number's length.
+//! Decimal digits: from a table for small numbers, and otherwise eight at a time.
 
 const EIGHT_DIGITS: u64 = 100_000_000;
 const ZEROS: u64 = 0x3030_3030_3030_3030;
@@ -6,11 +6,22 @@ const ZEROS: u64 = 0x3030_3030_3030_3030;
 /// The most that [`put`] touches.
 pub const ROOM: usize = 24;
 
+/// The digits of each number below 10,000, with their count in the last byte.
+static SMALL: [[u8; 8]; 10_000] = {
+    let (mut table, mut value) = ([[0; 8]; 10_000], 0);
+    while value < table.len() {
+        let (digits, length) = trimmed(value as u64);
+        table[value] = (digits | (length as u64) << 56).to_le_bytes();
+        value += 1;
+    }
+    table
+};
+
 /// The eight digits of a number below 10^8, one to a byte, the first in the lowest.
 ///
 /// Each step divides every lane at once, by a multiplication that is exact in its range.
 #[inline(always)]
-fn spread(value: u64) -> u64 {
+const fn spread(value: u64) -> u64 {
     let fours = (value / 10_000) | (value % 10_000) << 32;
     let hundreds = ((fours * 10_486) >> 20) & 0x7f_0000_007f;
     let twos = hundreds | (fours - 100 * hundreds) << 16;
@@ -25,18 +36,29 @@ pub fn put_eight(out: &mut [u8], value: u64) -> usize {
     8
 }
 
+/// The text of a number below 10^8 without its leading zeros, and its length.
 #[inline(always)]
-fn put_short(out: &mut [u8], value: u64) -> usize {
+const fn trimmed(value: u64) -> (u64, usize) {
     let digits = spread(value);
     let zeros = (digits | 1 << 56).trailing_zeros() / 8;
-    out[..8].copy_from_slice(&((digits | ZEROS) >> (8 * zeros)).to_le_bytes());
-    8 - zeros as usize
+    ((digits | ZEROS) >> (8 * zeros), 8 - zeros as usize)
+}
+
+#[inline(always)]
+fn put_short(out: &mut [u8], value: u64) -> usize {
+    let (digits, length) = trimmed(value);
+    out[..8].copy_from_slice(&digits.to_le_bytes());
+    length
 }
 
 /// Writes `value` at the start of `out` and returns its length. Bytes after it may be overwritten.
 #[inline(always)]
 pub fn put(out: &mut [u8], value: u64) -> usize {
-    if value < EIGHT_DIGITS {
+    if value < SMALL.len() as u64 {
+        let entry = SMALL[value as usize];
+        out[..8].copy_from_slice(&entry);
+        return usize::from(entry[7] & 7);
+    } else if value < EIGHT_DIGITS {
         return put_short(out, value);
     }
     let (high, low) = (value / EIGHT_DIGITS, value % EIGHT_DIGITS);

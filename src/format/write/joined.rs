@@ -11,9 +11,22 @@ pub struct Joined<E> {
     held: Option<(u64, u64)>,
 }
 
-impl<E> Joined<E> {
+impl<E: Encoder> Joined<E> {
     pub fn new(encoder: E) -> Self {
         Self { encoder, held: None }
+    }
+
+    /// Writes the held run and then `more`, but for the last, which is held in turn.
+    fn join(&mut self, more: impl Iterator<Item = (u64, u64)>, out: &mut Target) -> Written {
+        let mut joined = Runs::default();
+        self.held.into_iter().chain(more).for_each(|(level, slots)| joined.push(level, slots));
+        self.held = joined.levels.pop().zip(joined.durations.pop());
+        self.encoder.rows(&runs(joined.levels, joined.durations), out)
+    }
+
+    fn release(&mut self, out: &mut Target) -> Written {
+        let Some((level, duration)) = self.held.take() else { return Ok(()) };
+        self.encoder.rows(&runs(vec![level], vec![duration]), out)
     }
 }
 
@@ -28,19 +41,19 @@ impl<E: Encoder> Encoder for Joined<E> {
 
     fn rows(&mut self, data: &Data, out: &mut Target) -> Written {
         let Data::Runs { levels, durations } = data else { return self.encoder.rows(data, out) };
-        let rows = levels.len() + 1;
-        let mut joined =
-            Runs { levels: Vec::with_capacity(rows), durations: Vec::with_capacity(rows) };
-        let all = self.held.into_iter().chain(levels.to_vec().into_iter().zip(durations.to_vec()));
-        all.for_each(|(level, duration)| joined.push(level, duration));
-        self.held = joined.levels.pop().zip(joined.durations.pop());
-        self.encoder.rows(&runs(joined.levels, joined.durations), out)
+        if levels.len() < 2 || levels.repeats_a_value() || durations.range().0 == 0 {
+            return self.join(levels.iter().zip(durations.iter()), out);
+        }
+        // Only the first run can join another, so the rest are passed on as they are.
+        let (run, last) = (|row| (levels.at(row), durations.at(row)), levels.len() - 1);
+        self.join([run(0)].into_iter(), out)?;
+        self.release(out)?;
+        self.held = Some(run(last));
+        self.encoder.rows(&data.slice(1..last), out)
     }
 
     fn finish(&mut self, out: &mut Target) -> Written<Vec<String>> {
-        if let Some((level, duration)) = self.held.take() {
-            self.encoder.rows(&runs(vec![level], vec![duration]), out)?;
-        }
+        self.release(out)?;
         self.encoder.finish(out)
     }
 }

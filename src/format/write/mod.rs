@@ -57,7 +57,7 @@ pub enum Format {
     Csv,
     /// A NumPy array
     Npy,
-    /// One JSON object a line
+    /// One JSON object per line
     Jsonl,
     /// pcap with microsecond times
     Pcap,

@@ -59,41 +59,71 @@ impl Table {
 
     /// The number of columns is a constant, so that the loop over them is unrolled.
     fn put_columns<const N: usize>(&mut self, columns: &[&Column], out: &mut Target) -> Written {
-        let columns: [_; N] = std::array::from_fn(|place| columns[place].widened());
-        let columns = columns.each_ref().map(|column| &column[..]);
-        let before: [Fixed; N] = std::array::from_fn(|place| self.frame[place]);
-        self.put_rows(0..columns[0].len(), out, |room, row| {
-            let mut length = digits::put(room, columns[0][row]);
-            for place in 1..N {
-                length += before[place].put(&mut room[length..]);
-                length += digits::put(&mut room[length..], columns[place][row]);
+        let (mut batch, rows) = ([[0; BATCH]; N], columns[0].len());
+        let frame: [Fixed; N] = std::array::from_fn(|place| self.frame[place + 1]);
+        let opening = self.frame[0];
+        let is_csv = opening.1 == 0;
+        for first in (0..rows).step_by(BATCH) {
+            let count = BATCH.min(rows - first);
+            for (values, column) in batch.iter_mut().zip(columns) {
+                column.widen_into(first, &mut values[..count]);
             }
-            length
-        })
-    }
-
-    fn put_rows<T>(
-        &mut self,
-        mut rows: impl Iterator<Item = T>,
-        out: &mut Target,
-        mut put: impl FnMut(&mut [u8], T) -> usize,
-    ) -> Written {
-        let (before, after) = (self.frame[0], self.frame[self.frame.len() - 1]);
-        loop {
-            let mut end = 0;
-            for row in rows.by_ref().take(BATCH) {
-                let room = &mut self.scratch[end..end + ROW_ROOM];
-                let mut length = before.put(room);
-                length += put(&mut room[length..], row);
-                end += length + after.put(&mut room[length..]);
-            }
-            if end == 0 {
-                return Ok(());
-            }
+            let end = if is_csv {
+                let after = frame.map(|text| text.0[0]);
+                put_batch(&mut self.scratch, count, |room, row| {
+                    (0..N).fold(0, |length, place| {
+                        let length = length + digits::put(&mut room[length..], batch[place][row]);
+                        room[length] = after[place];
+                        length + 1
+                    })
+                })
+            } else {
+                put_batch(&mut self.scratch, count, |room, row| {
+                    (0..N).fold(opening.put(room), |length, place| {
+                        let length = length + digits::put(&mut room[length..], batch[place][row]);
+                        length + frame[place].put(&mut room[length..])
+                    })
+                })
+            };
             out.buffer.extend_from_slice(&self.scratch[..end]);
             out.spill()?;
         }
+        Ok(())
     }
+
+    fn put_samples(&mut self, times: Option<&Column>, values: &[f64], out: &mut Target) -> Written {
+        let (opening, between) = (self.frame[0], self.frame[1]);
+        let (closing, mut shortest) = (self.frame[self.frame.len() - 1], zmij::Buffer::new());
+        for (first, values) in (0..).step_by(BATCH).zip(values.chunks(BATCH)) {
+            let end = put_batch(&mut self.scratch, values.len(), |room, row| {
+                let mut length = opening.put(room);
+                if let Some(times) = times {
+                    length += digits::put(&mut room[length..], times.at(first + row));
+                    length += between.put(&mut room[length..]);
+                }
+                let text = shortest.format(values[row]).as_bytes();
+                room[length..][..text.len()].copy_from_slice(text);
+                length + text.len() + closing.put(&mut room[length + text.len()..])
+            });
+            out.buffer.extend_from_slice(&self.scratch[..end]);
+            out.spill()?;
+        }
+        Ok(())
+    }
+}
+
+/// Has `put` write each of a batch's rows after the last, and gives their length in all.
+#[inline(always)]
+fn put_batch(
+    scratch: &mut [u8],
+    rows: usize,
+    mut put: impl FnMut(&mut [u8; ROW_ROOM], usize) -> usize,
+) -> usize {
+    let mut end = 0;
+    for row in 0..rows.min(BATCH) {
+        end += put(scratch[end..].first_chunk_mut().expect("every row has room"), row);
+    }
+    end
 }
 
 impl Encoder for Table {
@@ -106,19 +136,7 @@ impl Encoder for Table {
         let times = self.times.as_mut().map(|times| times.next(data.rows())).transpose()?;
         let columns: Vec<&Column> = times.iter().chain(data.columns()).collect();
         match (data, columns.len()) {
-            (Data::Samples(values), _) => {
-                let (mut shortest, between) = (zmij::Buffer::new(), self.frame[1]);
-                self.put_rows(values.iter().enumerate(), out, |room, (row, value)| {
-                    let mut length = 0;
-                    if let Some(times) = &times {
-                        length = digits::put(room, times.at(row));
-                        length += between.put(&mut room[length..]);
-                    }
-                    let text = shortest.format(value).as_bytes();
-                    room[length..][..text.len()].copy_from_slice(text);
-                    length + text.len()
-                })
-            }
+            (Data::Samples(values), _) => self.put_samples(times.as_ref(), &values.as_slice(), out),
             (_, 1) => self.put_columns::<1>(&columns, out),
             (_, 2) => self.put_columns::<2>(&columns, out),
             (_, 3) => self.put_columns::<3>(&columns, out),

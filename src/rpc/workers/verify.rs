@@ -65,7 +65,7 @@ impl<'a> Slice<'a> {
         match (self.task.form, &chunk.data) {
             (Form::Runs, Data::Runs { levels, durations }) => {
                 ensure(
-                    durations.sum() == chunk.length.into() && durations.minimum() > 0,
+                    durations.sum() == chunk.length.into() && durations.range().0 > 0,
                     "its runs do not fill their chunk",
                 )?;
                 ensure(levels.maximum() <= capacity, "a level is over the link's capacity")?;
