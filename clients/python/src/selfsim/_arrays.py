@@ -58,6 +58,19 @@ def join_runs(runs: NDArray[Any]) -> NDArray[Any]:
     return joined
 
 
+def runs_after(held: NDArray[Any], levels: NDArray[Any], durations: NDArray[Any]) -> NDArray[Any]:
+    """The run that is `held`, if any, and then these, with equal neighbours joined."""
+    runs = np.empty(len(held) + len(levels), RUNS)
+    runs[: len(held)] = held
+    runs["level"][len(held) :], runs["duration"][len(held) :] = levels, durations
+    if (levels[1:] == levels[:-1]).any():
+        return join_runs(runs)
+    if len(held) and runs["level"][0] == runs["level"][1]:
+        runs["duration"][1] += runs["duration"][0]
+        return runs[1:]
+    return runs
+
+
 def gather(chunks: Iterable[NDArray[Any]], dtype: np.dtype[Any], rows: int | None) -> NDArray[Any]:
     """One array of the chunks. If their number of `rows` is known, none of them is kept."""
     if rows is None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from selfsim._arrays import RUNS, chunk_of, dtype_of, join_runs, rows_in, rows_of
+from selfsim._arrays import RUNS, chunk_of, dtype_of, rows_in, rows_of, runs_after
 from selfsim._calls import Call, Chunk
 from selfsim._errors import (
     InvalidArgument,
@@ -80,16 +80,16 @@ class Follower:
     def _take_chunk(self, chunk: Chunk) -> NDArray[Any] | None:
         if chunk.start != self._request.resume_at:
             raise SelfsimError(f"got slot {chunk.start}, not {self._request.resume_at}")
+        self._request.resume_at += chunk.length
+        if self._dtype == RUNS:
+            runs = runs_after(self._held, *chunk.columns)
+            self._held = runs[-1:].copy()
+            return runs[:-1] if len(runs) > 1 else None
         self._parts.append(rows_of(chunk.columns, self._dtype))
         if not chunk.length:
             return None
-        self._request.resume_at += chunk.length
         parts, self._parts = self._parts, []
-        if self._dtype != RUNS:
-            return parts[0] if len(parts) == 1 else np.concatenate(parts)
-        runs = join_runs(np.concatenate([self._held, *parts]))
-        self._held = runs[-1:].copy()
-        return runs[:-1] if len(runs) > 1 else None
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def _pause_after(self, error: SelfsimError, is_refusal: bool) -> float:
         """The seconds to wait before the next call. It raises when patience has run out."""
