@@ -136,6 +136,10 @@ pub fn hurst(coordinator: &Coordinator) -> Result<()> {
         ("ppbp.hurst = 0.65", " in bins of 100", 0.65, 100, plain),
         ("mwm = {}", "", 0.8, 1, plain),
         ("ethernet = {}", "", 0.8, 1, plain),
+        ("packets = {}", " in bins of 10 ms", 0.8, 10, plain),
+        ("requests = {}", " in bins of 1 s", 0.8, 1, plain),
+        ("requests.per_second = 1", " in bins of 1 s", 0.8, 1, plain),
+        ("flows = {}", " in bins of 10 ms", 0.8, 10, plain),
     ];
     for (text, how, truth, bin, change) in cases {
         let trial = |seed| {

@@ -3,7 +3,8 @@
 //! Errors are measured from the series itself, block by block, so they grow with its tails. Unless
 //! the series is fractional Gaussian noise, the interval also spans what coarser scales give, which
 //! shows short-range correlation, and what normal scores give, which undoes a skewed marginal.
-//! Under heavy-tailed bursts it spans what finer scales give too.
+//! Under heavy-tailed bursts it spans what finer scales give too, and under white noise what the
+//! slope could be without that noise.
 
 use super::estimators::spectrum::{Band, Periodogram, whittle_misfit};
 use super::estimators::wavelet::split;
@@ -20,6 +21,8 @@ const BLOCKS: usize = 16;
 const WIDEST: f64 = 0.6;
 /// From this kurtosis of the details, a few bursts make most of their energy. A Gaussian's is 3.
 const BURSTY_KURTOSIS: f64 = 4.5;
+/// If white noise may make more of the energy than this, the slope says little of what is behind it.
+const MAX_NOISE_SHARE: f64 = 0.5;
 
 /// Whether a chi-square with so many degrees of freedom is beyond its 99.9th percentile (Wilson and Hilferty).
 fn is_too_large(statistic: f64, freedom: usize) -> bool {
@@ -41,6 +44,10 @@ fn octaves(values: &[f64]) -> Vec<Vec<f64>> {
         smooth = coarser;
     }
     octaves
+}
+
+fn mean(squares: &[f64]) -> f64 {
+    squares.iter().sum::<f64>() / squares.len() as f64
 }
 
 /// The kurtosis of an octave's details, from their squares.
@@ -69,11 +76,12 @@ struct Slope {
     error: f64,
     gaussian_error: f64,
     is_crooked: bool,
+    /// The energy at the centre of the fit.
+    energy: f64,
 }
 
 impl Slope {
     fn fit(octaves: &[Vec<f64>]) -> Option<Self> {
-        let mean = |squares: &[f64]| squares.iter().sum::<f64>() / squares.len() as f64;
         // The log of a mean of n squares has about the bias -1/n and the variance 2/n.
         let point = |(number, squares): (usize, &Vec<f64>)| {
             let x = 2.0 / squares.len() as f64;
@@ -109,11 +117,21 @@ impl Slope {
             error: measured.sqrt().max(gaussian_error),
             gaussian_error,
             is_crooked: is_too_large(misfit, points.len() - 2),
+            energy: line.at(centre).exp(),
         })
     }
 
     fn interval(&self, errors: f64) -> [f64; 2] {
         [self.hurst - errors * self.error, self.hurst + errors * self.error]
+    }
+
+    /// The most of its energy that may be white noise, if it is steeper than the finest of the `octaves`.
+    /// Such noise adds the same to every octave, and so flattens the slope by its share.
+    fn noise_share(&self, octaves: &[Vec<f64>]) -> Option<f64> {
+        let finest = Self::fit(octaves.get(..3)?)?;
+        // What is not noise at most doubles from one octave to the next, since H is under 1.
+        let noise = 2.0 * mean(&octaves[0]) - mean(&octaves[1]);
+        (self.interval(2.0)[0] > finest.hurst.max(0.5)).then(|| noise.max(0.0) / self.energy)
     }
 }
 
@@ -154,7 +172,8 @@ pub fn consensus(series: &Series, is_fgn: bool) -> Result<HurstEstimate, &'stati
     let (mut estimate, mut interval) = (plain.hurst, plain.interval(2.5));
     if !is_fgn {
         let coarse = fit(&raw, first + if values.len() < 1 << 13 { 1 } else { 2 })?;
-        let scores = fit(&octaves(&normal_scores(&values)), first)?;
+        let ranked = octaves(&normal_scores(&values));
+        let scores = fit(&ranked, first)?;
         if plain.is_crooked
             || scores.is_crooked
             || (plain.hurst - coarse.hurst).abs() > 3.5 * coarse.error
@@ -178,6 +197,15 @@ pub fn consensus(series: &Series, is_fgn: bool) -> Result<HurstEstimate, &'stati
             .into_iter()
             .chain(of_short_bursts.map(|finer| finer.interval(2.0)))
             .fold(plain.interval(errors), hull);
+        for (slope, octaves) in [(plain, raw.as_slice()), (scores, &ranked)] {
+            let Some(share) = slope.noise_share(octaves) else { continue };
+            if share > MAX_NOISE_SHARE {
+                return Err(
+                    "white noise, as from single arrivals, masks its memory at these scales; measure a longer time in wider bins",
+                );
+            }
+            interval[1] = interval[1].max(0.5 + (slope.interval(2.0)[1] - 0.5) / (1.0 - share));
+        }
     }
     match interval {
         [low, _] if low > 1.0 || estimate > 1.1 => Err("it is not stationary at its coarse scales"),

@@ -185,6 +185,7 @@ fn analyze_gives_one_hurst_that_holds_or_says_that_there_is_none() {
         ("[fgn]\nhurst = 0.7", 1, 0.7),
         ("[fgn]\nmarginal = 'lognormal:mean=1,std-dev=2'", 1, 0.8),
         ("[onoff]", 100, 0.8),
+        ("[requests]\nper_second = 3", 1, 0.8),
     ] {
         let given: Vec<_> = answers(spec, bin, |_, x| x)
             .into_iter()
@@ -193,6 +194,10 @@ fn analyze_gives_one_hurst_that_holds_or_says_that_there_is_none() {
         assert!(given.len() >= 10, "{spec}");
         assert_coverage(spec, given.iter().map(|found| (found.low..found.high).contains(&hurst)));
     }
+    // The flows' own sizes make most of the variance here, so the slope is that of H 0.63.
+    let masked = answers("[flows]", 10, |_, x| x);
+    assert!(masked.iter().all(|measured| measured.consensus.is_none()));
+    assert!(masked.iter().any(|measured| measured.withheld.contains("white noise")));
     let cycles = answers("[fgn]\nhurst = 0.5", 1, |t, x| {
         x + 0.7 * (t * std::f64::consts::TAU / 16_384.0).sin()
     });
