@@ -140,6 +140,11 @@ pub fn time_span(seconds: f64) -> String {
     in_units(seconds, &[("ns", 1e-9), ("us", 1e-6), ("ms", 1e-3), ("s", 1.0)])
 }
 
+/// A number of things, whose `noun` may be given in the singular or the plural.
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {}{}", noun.trim_end_matches('s'), if count == 1 { "" } else { "s" })
+}
+
 /// Refuses a list whose length is not in `range`.
 pub fn list_length<T>(
     field: &str,

@@ -87,7 +87,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     let settings: AnalyzeRequest = schema::from_dynamic(&settings);
     args.results.check(&[args.file.as_ref(), args.spec.file()])?;
 
-    let (measured, reading) = match (&args.file, args.spec.is_given()) {
+    let (measured, units, reading) = match (&args.file, args.spec.is_given()) {
         (Some(_), true) => bail!(Error::invalid("spec", "give either a file or a model")),
         (None, true) => {
             let mut request: GenerateRequest = args.spec.read()?;
@@ -98,7 +98,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
             let measured =
                 engine.analyze(request.clone(), &analysis::methods(&settings.methods)?)?;
             args.results.write_report(|| measured_page::of_model(&request, &measured))?;
-            (measured, None)
+            (measured, measured_page::units_of_model(&request), None)
         }
         (None, false) if io::stdin().is_terminal() => {
             bail!(Error::invalid("file", "name a trace file, or a model with --length"))
@@ -110,7 +110,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
             let (measured, reading) = measure_file(&args.engine.start()?, &input, settings)?;
             let data = Data { name: &input.name(), reading: Some(&reading) };
             args.results.write_report(|| measured_page::of_data(data, &measured))?;
-            (measured, Some(reading))
+            (measured, SeriesUnits::of_file(&reading), Some(reading))
         }
     };
     let shown = [Shown { name: "series", measured: &measured, unit: 1.0 }];
@@ -118,10 +118,13 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         &measured,
         reading.as_ref(),
         &output::sections(
-            measured::answer(&measured, SeriesUnits::PLAIN),
-            &measured::tables(&shown, SeriesUnits::PLAIN, args.methods.is_some()),
+            measured::answer(&measured, units),
+            &measured::tables(&shown, units, args.methods.is_some()),
         ),
     )?;
+    if reading.is_some() && !measured.withheld.is_empty() {
+        output::note("`selfsim fit` may still make a twin of it, since a twin needs no single H.");
+    }
     output::warn_all(&measured.warnings);
     Ok(())
 }

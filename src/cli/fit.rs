@@ -11,7 +11,7 @@ use crate::analysis::fit;
 use crate::check::time_span;
 use crate::error::Result;
 use crate::format::read::Reading;
-use crate::format::report::{Data, SeriesUnits, twin_page, twins};
+use crate::format::report::{Data, twin_page, twins};
 use crate::format::spec_file;
 use crate::format::units::{self, Bin};
 use crate::proto::{FitRequest, FitResponse, FitSettings};
@@ -105,8 +105,8 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         output::complete(output::create(path)?, spec_file::text_for(&spec, path).as_bytes())?;
     }
     // The comparison is the result, unless the spec takes its place on standard output.
-    let comparison =
-        output::sections([fitted.verdict.clone()], &twins::tables(&fitted, SeriesUnits::PLAIN));
+    let units = twin_page::units_of_file(&reading, &fitted);
+    let comparison = output::sections([fitted.verdict.clone()], &twins::tables(&fitted, units));
     if args.results.json {
         args.results.print(&fitted, Some(&reading), "")?;
     } else if args.output.is_none() {

@@ -21,7 +21,7 @@ use crate::rpc::workers::children::LISTENING;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Access")]
 pub struct ListenArgs {
-    /// Accept only the bearer tokens in this file, one `name token` a line; it is read again when it changes
+    /// Accept only the bearer tokens in this file, which has a name and a token on each line; it is read again when it changes
     #[arg(long, value_name = "FILE", env = "SELFSIM_TOKENS")]
     tokens: Option<PathBuf>,
     /// Listen beyond loopback with no tokens, so that anyone who can connect may use the server

@@ -14,6 +14,9 @@ use crate::error::{Error, Result};
 use crate::proto::{DescribeRequest, Spec, schema};
 
 fn parse_tree(text: &str) -> Result<Tree> {
+    if text.contains('\0') {
+        return Err(Error::invalid("spec", "it holds binary data, but must be TOML or JSON"));
+    }
     let (line, problem) = if text.trim_start().starts_with('{') {
         match serde_json::from_str(text) {
             Ok(tree) => return Ok(tree),
@@ -110,6 +113,11 @@ mod tests {
 
     fn problem(text: &str) -> String {
         text.parse::<Spec>().unwrap_err().to_string()
+    }
+
+    #[test]
+    fn a_binary_file_is_not_quoted() {
+        assert!(problem("PAR1\u{15}\0\u{15}\u{1}").ends_with("must be TOML or JSON"));
     }
 
     #[test]

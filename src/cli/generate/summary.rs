@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::check::{bit_rate, rounded, time_span};
+use crate::check::{bit_rate, counted, rounded, time_span};
 use crate::cli::output::rates_text;
 use crate::model::timing::Timing;
 use crate::model::{Generator, registry};
@@ -23,7 +23,7 @@ pub fn unit(header: &Header) -> &'static str {
 /// Why a window is slow to begin, if it is because the trace has state.
 pub fn replaying(header: &Header) -> Option<String> {
     let generator = Generator::new(header.spec.clone()?, None, Duration::ZERO).ok()?;
-    let advice = "--checkpoint and --resume spare a later run that";
+    let advice = "with --checkpoint and --resume, a later run need not replay it";
     generator
         .has_state()
         .then(|| format!("this trace is replayed up to {}; {advice}", header.start))
@@ -38,19 +38,22 @@ pub fn text(header: &Header, summary: &Summary, elapsed: Duration) -> String {
     let (length, elapsed) = (summary.length, elapsed.as_secs_f64());
     let (amount, what) = match (kind, header.view()) {
         _ if axis(header) == Axis::Packets => (format!(", {} bytes", summary.bytes), "packets"),
-        (Some(Kind::Requests), _) => (format!(", {} requests", summary.cells), "requests"),
-        (Some(kind), _) => {
-            (format!(", {} {}, {} bytes", summary.cells, kind.name(), summary.bytes), kind.name())
+        (Some(Kind::Requests), _) => {
+            (format!(", {}", counted(summary.cells, "requests")), "requests")
         }
+        (Some(kind), _) => (
+            format!(", {}, {} bytes", counted(summary.cells, kind.name()), summary.bytes),
+            kind.name(),
+        ),
         _ if spec.unit != 0 => (String::new(), ""),
         (_, View::Samples) if summary.cells == 0 => (String::new(), ""),
-        _ => (format!(", {} cells", summary.cells), "cells"),
+        _ => (format!(", {}", counted(summary.cells, "cells")), "cells"),
     };
     let mut lines = vec![format!(
-        "{model}, seed {}, run {}: {length} {}{amount} in {elapsed:.2} s",
+        "{model}, seed {}, run {}: {}{amount} in {elapsed:.2} s",
         spec.seed,
         spec.run,
-        unit(header)
+        counted(length, unit(header))
     )];
     if let Some(rates) = summary.realized_rates.and_then(|rates| rates_text(&rates, what)) {
         lines.push(format!("traffic: {} at {rates}", time_span(summary.seconds)));

@@ -136,12 +136,17 @@ pub fn of_data(data: Data<'_>, measured: &AnalyzeResponse) -> String {
     finish(page, measured, units)
 }
 
+pub fn units_of_model(request: &GenerateRequest) -> SeriesUnits {
+    let generator = request.spec.as_ref().and_then(source::resolved);
+    generator.map_or(SeriesUnits::PLAIN, |generator| SeriesUnits::of_model(request, &generator))
+}
+
 /// The page of a generated trace.
 pub fn of_model(request: &GenerateRequest, measured: &AnalyzeResponse) -> String {
     let given = request.spec.clone().unwrap_or_default();
     let generator = source::resolved(&given);
     let generator = generator.as_ref();
-    let units = generator.map_or(SeriesUnits::PLAIN, |it| SeriesUnits::of_model(request, it));
+    let units = units_of_model(request);
     let spec = generator.map_or(&given, |generator| &generator.spec);
     let has_packets = generator.is_some_and(|generator| generator.axis() == proto::Axis::Packets);
     let slots =

@@ -9,6 +9,7 @@ use super::scale::Scale;
 use super::series::{Amount, SeriesUnits};
 use super::source::{self, Data};
 use super::twins;
+use crate::format::read::Reading;
 use crate::proto::{
     AnalyzeResponse, FitResponse, GenerateRequest, QuantileComparison, QueueComparison, Unit,
 };
@@ -50,13 +51,22 @@ fn distribution(quantiles: Option<&QuantileComparison>, title: &str, across: Axi
     plot.html()
 }
 
-/// The page of the `data` beside a measured `twin`. `unit` is that of the fit's settings.
-pub fn html(data: Data<'_>, unit: Unit, fitted: &FitResponse, twin: &AnalyzeResponse) -> String {
-    let sizes = match data.reading {
+/// What the real trace's sizes count. `unit` is that of the fit's settings.
+fn sizes(reading: Option<&Reading>, unit: Unit, fitted: &FitResponse) -> Amount {
+    match reading {
         Some(reading) => SeriesUnits::of_file(reading).amount,
         None if unit == Unit::Unspecified && fitted.value_seconds.is_some() => Amount::Bytes(1.0),
         None => Amount::of_unit(unit),
-    };
+    }
+}
+
+pub fn units_of_file(reading: &Reading, fitted: &FitResponse) -> SeriesUnits {
+    SeriesUnits::of_fit(fitted, Some(reading), SeriesUnits::of_file(reading).amount)
+}
+
+/// The page of the `data` beside a measured `twin`.
+pub fn html(data: Data<'_>, unit: Unit, fitted: &FitResponse, twin: &AnalyzeResponse) -> String {
+    let sizes = sizes(data.reading, unit, fitted);
     let units = SeriesUnits::of_fit(fitted, data.reading, sizes);
     let real = fitted.measured.clone().unwrap_or_default();
     let series = [

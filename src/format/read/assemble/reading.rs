@@ -1,7 +1,7 @@
 //! What is said of a file once it has been read: its unit, its rate and its bins.
 
 use super::Assembler;
-use crate::check::{Plain, rounded, time_span};
+use crate::check::{Plain, counted, rounded, time_span};
 use crate::error::Result;
 use crate::format::read::measure::Counted;
 use crate::format::read::{Bin, Reading, Sampling, SizeUnit, ValueKind};
@@ -106,7 +106,9 @@ impl Assembler<'_> {
             }
         }
         if self.open.1 > 0 {
-            self.note(format!("left out the last {}, in a bin that is not complete", self.open.1));
+            let what = if matches!(self.bin, Bin::Slots(_)) { "value" } else { "row" };
+            let last = counted(self.open.1, what);
+            self.note(format!("left out the last {last}, in a bin that is not complete"));
         }
         Ok(())
     }

@@ -1,8 +1,8 @@
 //! What a result says in words: its warnings, and why figures are withheld.
 
 use super::Pass;
-use crate::check::{Plain, rounded};
-use crate::proto::{Estimate, QueueResult};
+use crate::check::{Plain, byte_size, rounded};
+use crate::proto::{Estimate, QueueResult, Unit};
 
 impl Pass<'_> {
     pub(super) fn warnings(&self, result: &QueueResult) -> Vec<String> {
@@ -13,10 +13,10 @@ impl Pass<'_> {
             .iter()
             .filter(|buffer| buffer.loss_ratio.map_or(buffer.lost, |loss| loss.estimate) == 0.0);
         let lossless: Vec<String> = lossless
-            .map(|of| {
-                of.packets.map_or(rounded(of.buffer, 9).to_string(), |packets| {
-                    format!("{packets} packets")
-                })
+            .map(|of| match of.packets {
+                Some(packets) => format!("{packets} packets"),
+                None if result.unit() == Unit::Bytes => byte_size(of.buffer),
+                None => rounded(of.buffer, 9).to_string(),
             })
             .collect();
         let (negative, what) = (
@@ -32,7 +32,7 @@ impl Pass<'_> {
                     .to_owned()
             }),
             (result.infinite.is_none() && plan.hops.is_empty()).then(|| "The service is at or under the mean arrivals, so an infinite buffer is unstable and has no tail.".to_owned()),
-            (!lossless.is_empty()).then(|| format!("No {what} was lost with a buffer of {}: the loss is too rare for these runs to see, which does not make it zero.", lossless.join(", "))),
+            (!lossless.is_empty()).then(|| format!("No {what} was lost with a buffer of {}: the loss is too rare for these runs to see, which does not make it zero.", lossless.join(" or "))),
             (plan.target_loss.filter(|target| target * arrivals < 100.0))
                 .map(|target| format!("The target of {} allows under 100 lost {what}s in these runs, so what was found is only a rough lower bound. Run longer.", Plain(target))),
             (plan.target_loss.is_some() && !plan.seeks_buffer && result.buffers.iter().any(|buffer| buffer.required_service.is_none()))
