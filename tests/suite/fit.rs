@@ -1,4 +1,4 @@
-//! Fitting each model to its own output. The tolerances are those that `docs/analysis.md` states.
+//! Fitting each model to its own output. The tolerances are those that `docs/fitting.md` states.
 
 use selfsim::proto::spec::Model;
 use selfsim::proto::{FitResponse, FitSettings, GenerateRequest, View};

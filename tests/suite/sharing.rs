@@ -9,7 +9,7 @@ use tonic::Code;
 
 use crate::support::process::linux::{children, mebibytes, until_idle};
 use crate::support::process::{Server, eventually};
-use crate::support::raw::{GENERATE, call, channel};
+use crate::support::raw::{GENERATE, call};
 use crate::support::service::{endless, metrics, open, shared};
 use crate::support::{assert_mentions, collect, generate, request};
 
@@ -139,7 +139,11 @@ async fn stalled_streams_stay_within_the_memory_and_give_it_back() {
         let (pids, mut held) = ([vec![pid], children(pid)].concat(), Vec::new());
         let token = [("authorization", "Bearer first-secret")];
         let refusal = loop {
-            let channel = channel(&server.address).await;
+            // With a small window, a stream stalls in the server and not in this client's buffers.
+            let endpoint =
+                tonic::transport::Channel::from_shared(format!("http://{}", server.address));
+            let channel =
+                endpoint.unwrap().initial_stream_window_size(1 << 16).connect().await.unwrap();
             let request = endless(&format!("run = {}\n[fgn]", held.len()));
             let opened = async {
                 let mut stream =

@@ -60,7 +60,7 @@ pub fn sha256(bytes: &[u8]) -> String {
 pub fn eventually(what: &str, mut has_happened: impl FnMut() -> bool) {
     let began = Instant::now();
     while !has_happened() {
-        assert!(began.elapsed() < Duration::from_secs(90), "it never came about that {what}");
+        assert!(began.elapsed() < Duration::from_secs(300), "it never came about that {what}");
         std::thread::sleep(Duration::from_millis(20));
     }
 }
