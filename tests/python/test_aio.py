@@ -57,3 +57,27 @@ def test_cancelling_a_task_cancels_its_call(serve):
             await asyncio.sleep(0.02)
 
     asyncio.run(asyncio.wait_for(ask(), 90))
+
+
+def test_an_upload_that_is_refused_midway_keeps_its_reason(serve):
+    client, samples = selfsim.aio.Client(serve().address), np.ones(4_000_000)
+    for _ in range(20):
+        with pytest.raises(selfsim.InvalidArgument, match="nothing"):
+            asyncio.run(client.fit(samples, "nothing"))
+
+
+def test_cancelling_an_upload_cancels_its_call(serve):
+    server, samples = serve(), np.arange(1_000_000.0) % 7
+    search = {"buffers": list(range(1, 33)), "target_loss": 1e-9}
+
+    async def cancel_once_begun():
+        client = selfsim.aio.Client(server.address)
+        task = asyncio.create_task(
+            client.queue(samples, progress=lambda _: task.cancel(), **search)
+        )
+        with pytest.raises(asyncio.CancelledError):
+            await task
+        while "code=Cancelled" not in server.log():
+            await asyncio.sleep(0.02)
+
+    asyncio.run(asyncio.wait_for(cancel_once_begun(), 90))

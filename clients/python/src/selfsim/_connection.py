@@ -88,8 +88,11 @@ class Connection:
         """On the wire, one message is a stream of one."""
         parse = message_class(f"{call.rpc}Response").FromString
         metadata = (("authorization", f"Bearer {self.token}"),) if self.token else ()
-        stub = channel.stream_stream(f"/selfsim.v1.{call.method}", None, parse)
-        return stub(upload(call.request, call.columns), metadata=metadata)
+        path, messages = f"/selfsim.v1.{call.method}", upload(call.request, call.columns)
+        if call.columns:
+            return channel.stream_stream(path, None, parse)(messages, metadata=metadata)
+        (message,) = messages
+        return channel.unary_stream(path, None, parse)(message, metadata=metadata)
 
     def pause_after(self, error: Unavailable, retries: Retries) -> float:
         """The seconds to wait before trying again. It raises the error if that is no use."""
@@ -99,16 +102,20 @@ class Connection:
             raise error
         return pause
 
+    def responses(self, channel: Any, call: Call) -> Responses:
+        """Makes a call on a blocking channel."""
+        responses = self.begin(channel, call)
+        try:
+            for number, response in enumerate(responses):
+                if number == 0:
+                    _version.check(call, responses.initial_metadata())
+                yield response
+        except grpc.RpcError as error:
+            raise failure(call, error) from None
+
     def call_once(self, call: Call) -> Responses:
         with self.channel(grpc) as channel:
-            responses = self.begin(channel, call)
-            try:
-                for number, response in enumerate(responses):
-                    if number == 0:
-                        _version.check(call, responses.initial_metadata())
-                    yield response
-            except grpc.RpcError as error:
-                raise failure(call, error) from None
+            yield from self.responses(channel, call)
 
     def call(self, call: Call) -> Responses:
         retries = Retries(self.patience)

@@ -9,6 +9,7 @@
 import asyncio
 import os
 from collections.abc import AsyncGenerator, Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import aclosing
 from typing import Any, Self, Unpack
 
@@ -40,6 +41,16 @@ __all__ = ["Client", "Trace"]
 _Responses = AsyncGenerator[Any, None]
 
 
+async def _upload_once(connection: Connection, call: Call) -> _Responses:
+    """It uses a thread, since `grpc.aio` can lose the status of a call refused mid-upload."""
+    loop = asyncio.get_running_loop()
+    # Closing the channel cancels the call, which frees the thread.
+    with ThreadPoolExecutor(1) as thread, connection.channel(grpc) as channel:
+        responses = connection.responses(channel, call)
+        while (response := await loop.run_in_executor(thread, next, responses, None)) is not None:
+            yield response
+
+
 async def _call_once(connection: Connection, call: Call) -> _Responses:
     async with connection.channel(grpc.aio) as channel:
         responses, is_first = connection.begin(channel, call), True
@@ -56,9 +67,10 @@ async def _call_once(connection: Connection, call: Call) -> _Responses:
 async def _call(connection: Connection, call: Call) -> _Responses:
     """As `_call_once`, but it is tried again until the first response has come."""
     retries, has_begun = Retries(connection.patience), False
+    once = _upload_once if call.columns else _call_once
     while True:
         try:
-            async with aclosing(_call_once(connection, call)) as responses:
+            async with aclosing(once(connection, call)) as responses:
                 async for response in responses:
                     has_begun = True
                     yield response
