@@ -193,6 +193,28 @@ fn analyze_recovers_hurst() {
 }
 
 #[test]
+fn a_tables_hurst_is_that_of_its_power_law_whatever_its_top_level_holds() {
+    for hurst in [0.3, 0.6, 0.9] {
+        let described = |top_factor: f64| {
+            let moment = |level| moment(hurst, 0.5, Some(15), level);
+            let scale = |level| {
+                let factor = if level == 14 { top_factor } else { 1.0 };
+                let variance = factor * (moment(level) / moment(level + 1) - 1.0);
+                format!("[[mwm.scales]]\nvariances = [{variance:e}]\n")
+            };
+            let spec: String = (0..15).map(scale).collect();
+            selfsim::describe(spec.parse().unwrap()).unwrap().hurst
+        };
+        assert!((described(1.0) - hurst).abs() < 1e-9, "{hurst}: {}", described(1.0));
+        // The top level has a 255th of the weight, 6 levels from the centre, and the levels' variance
+        // is 1.75. So a factor of 16 there moves H by 4 * 6 / 255 / 1.75 / 2, which is 0.027.
+        for factor in [1.0 / 16.0, 16.0] {
+            assert!((described(factor) - hurst).abs() < 0.03, "{hurst}: {}", described(factor));
+        }
+    }
+}
+
+#[test]
 fn a_profile_gives_each_slot_its_exact_mean() {
     let steady = |profile: &str, start, length| {
         window(

@@ -75,6 +75,16 @@ fn a_series_gets_an_mwm_twin_with_its_mean_and_its_variation_at_every_scale() {
 }
 
 #[test]
+fn a_twin_is_described_with_the_hurst_parameter_of_its_series() {
+    for seed in 0..6 {
+        let real = samples(request(&format!("seed = {seed}\n[fgn]\nmean = 10"), 60_000));
+        let hurst = selfsim::describe(fit(&real, "mwm").spec.unwrap()).unwrap().hurst;
+        // A regression on the wavelet variances of 234 blocks and fewer has a standard error of 0.036.
+        assert!((hurst - 0.8).abs() < 4.0 * 0.036, "seed {seed}: {hurst}");
+    }
+}
+
+#[test]
 fn an_unfit_twin_is_called_so_with_the_model_that_does_better() {
     let real = samples(request("[mwm]\nburstiness = 3\nhurst = 0.7", 30_000));
     assert_mentions(&fit(&real, "fgn").verdict, &["unfit", "mwm does better"]);

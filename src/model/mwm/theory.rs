@@ -3,6 +3,8 @@
 //! Each takes the variance of a block's load at every level, from 0 to the top. What one level's
 //! splits add is uncorrelated with what the others add, so the levels' terms are summed.
 
+use crate::numeric::line::Line;
+
 /// The sum over levels of what each adds, given the `weight` that blocks of a given length have
 /// and the weight of their `split`s.
 fn by_level(variances: &[f64], weight: impl Fn(f64) -> f64, split: impl Fn(f64) -> f64) -> f64 {
@@ -37,10 +39,13 @@ pub fn variance_of_sum(variances: &[f64], length: u64) -> f64 {
 }
 
 /// The H that the upper half of a table's levels shows, kept within 0 to 1.
+///
+/// A level weighs as much as its number of blocks, since a fitted table's top levels rest on only a few.
 pub fn coarse_hurst(variances: &[f64]) -> f64 {
-    let added: Vec<f64> =
-        variances.array_windows().map(|[finer, coarser]| finer - coarser).collect();
-    let (middle, last) = ((added.len() - 1) / 2, added.len() - 1);
-    let hurst = 1.0 + libm::log2(added[last] / added[middle]) / (2 * (last - middle)) as f64;
+    let added = variances.array_windows().map(|[finer, coarser]| finer - coarser);
+    let points = (added.enumerate().skip((variances.len() - 2) / 2))
+        .filter(|&(_, added)| added > 0.0)
+        .map(|(level, added)| [level as f64, libm::log2(added), 1.0 / (1u64 << level) as f64]);
+    let hurst = 1.0 + Line::fit(points).slope / 2.0;
     if hurst.is_finite() { hurst.clamp(0.0, 1.0) } else { 0.5 }
 }
