@@ -6,12 +6,31 @@ const ZEROS: u64 = 0x3030_3030_3030_3030;
 /// The most that [`put`] touches.
 pub const ROOM: usize = 24;
 
-/// The digits of each number below 10,000, with their count in the last byte.
-static SMALL: [[u8; 8]; 10_000] = {
-    let (mut table, mut value) = ([[0; 8]; 10_000], 0);
+/// The digits of a number below 10,000, with their count in the last byte.
+#[derive(Clone, Copy)]
+pub struct Small(u64);
+
+impl Small {
+    /// The digits of each of `values`, if all are small.
+    #[inline(always)]
+    pub fn all<const N: usize>(values: [u64; N]) -> Option<[Self; N]> {
+        let are_small = values.iter().all(|&value| value < SMALL.len() as u64);
+        are_small.then(|| std::array::from_fn(|place| SMALL[values[place] as usize]))
+    }
+
+    /// Writes the digits as [`put`] does.
+    #[inline(always)]
+    pub fn put(self, out: &mut [u8]) -> usize {
+        out[..8].copy_from_slice(&self.0.to_le_bytes());
+        (self.0 >> 56) as usize & 7
+    }
+}
+
+static SMALL: [Small; 10_000] = {
+    let (mut table, mut value) = ([Small(0); 10_000], 0);
     while value < table.len() {
         let (digits, length) = trimmed(value as u64);
-        table[value] = (digits | (length as u64) << 56).to_le_bytes();
+        table[value] = Small(digits | (length as u64) << 56);
         value += 1;
     }
     table
@@ -54,10 +73,8 @@ fn put_short(out: &mut [u8], value: u64) -> usize {
 /// Writes `value` at the start of `out` and returns its length. Bytes after it may be overwritten.
 #[inline(always)]
 pub fn put(out: &mut [u8], value: u64) -> usize {
-    if value < SMALL.len() as u64 {
-        let entry = SMALL[value as usize];
-        out[..8].copy_from_slice(&entry);
-        return usize::from(entry[7] & 7);
+    if let Some([small]) = Small::all([value]) {
+        return small.put(out);
     } else if value < EIGHT_DIGITS {
         return put_short(out, value);
     }

@@ -1,5 +1,6 @@
 //! CSV and JSON Lines: one row of text for each run, value or packet.
 
+use super::digits::Small;
 use super::target::Target;
 use super::times::BinTimes;
 use super::{Encoder, Written, digits};
@@ -69,20 +70,16 @@ impl Table {
                 column.widen_into(first, &mut values[..count]);
             }
             let end = if is_csv {
-                let after = frame.map(|text| text.0[0]);
                 put_batch(&mut self.scratch, count, |room, row| {
-                    (0..N).fold(0, |length, place| {
-                        let length = length + digits::put(&mut room[length..], batch[place][row]);
-                        room[length] = after[place];
-                        length + 1
+                    put_row(room, 0, &batch, row, |out, place| {
+                        out[0] = if place + 1 < N { b',' } else { b'\n' };
+                        1
                     })
                 })
             } else {
                 put_batch(&mut self.scratch, count, |room, row| {
-                    (0..N).fold(opening.put(room), |length, place| {
-                        let length = length + digits::put(&mut room[length..], batch[place][row]);
-                        length + frame[place].put(&mut room[length..])
-                    })
+                    let start = opening.put(room);
+                    put_row(room, start, &batch, row, |out, place| frame[place].put(out))
                 })
             };
             out.buffer.extend_from_slice(&self.scratch[..end]);
@@ -110,6 +107,32 @@ impl Table {
         }
         Ok(())
     }
+}
+
+/// Writes a row's numbers from `start` on, each followed by what `after` writes, and gives its end.
+#[inline(always)]
+fn put_row<const N: usize>(
+    room: &mut [u8; ROW_ROOM],
+    start: usize,
+    batch: &[[u64; BATCH]; N],
+    row: usize,
+    after: impl Fn(&mut [u8], usize) -> usize,
+) -> usize {
+    // All is read before anything is written, since some CPUs make a load wait for earlier stores.
+    let values: [u64; N] = std::array::from_fn(|place| batch[place][row]);
+    let mut end = start;
+    if let Some(texts) = Small::all(values) {
+        for (place, text) in texts.into_iter().enumerate() {
+            end += text.put(&mut room[end..]);
+            end += after(&mut room[end..], place);
+        }
+    } else {
+        for (place, value) in values.into_iter().enumerate() {
+            end += digits::put(&mut room[end..], value);
+            end += after(&mut room[end..], place);
+        }
+    }
+    end
 }
 
 /// Has `put` write each of a batch's rows after the last, and gives their length in all.
