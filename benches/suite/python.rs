@@ -21,7 +21,7 @@ pub fn run() {
             ..request(&format!("[{model}]"), length)
         };
         let [rust, python] = in_turn(
-            7,
+            21,
             [&mut || generate(1, &long), &mut || {
                 ask(&format!("engine_stream {model} {length} {bin}"))
             }],
